@@ -1,0 +1,39 @@
+"""The nominal controller of one loop, as an engineer would know it."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from .arrays import Array, frozen
+from .errors import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class ControlLaw:
+    """u = clip(num/den (r - y), limits), with polynomials in ascending powers of q^-1.
+
+    `den` is made monic. With `anti_windup` the recursion remembers the clipped output, and
+    without it the unclipped one.
+    """
+
+    num: Array
+    den: Array
+    limits: tuple[float, float] | None
+    anti_windup: bool
+
+    def __init__(
+        self,
+        num: ArrayLike,
+        den: ArrayLike = (1.0,),
+        limits: tuple[float, float] | None = None,
+        anti_windup: bool = False,
+    ) -> None:
+        num, den = frozen(num, "num"), frozen(den, "den")
+        if not den.size or den[0] == 0:
+            raise InputError("the controller is improper: den starts with 0, so u needs future y")
+        vars(self).update(
+            num=frozen(num / den[0]),
+            den=frozen(den / den[0]),
+            limits=limits,
+            anti_windup=anti_windup,
+        )

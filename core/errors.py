@@ -1,0 +1,63 @@
+"""The errors and warnings that plantbench raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PlantbenchError(Exception):
+    """Base of every error whose message is meant for the user as it stands."""
+
+
+class InputError(PlantbenchError, ValueError):
+    """A file, setting or argument is wrong. The command line exits with 2."""
+
+
+class SettingError(InputError):
+    """A wrong value at a known place, such as ``estimators[0].kind``."""
+
+    def __init__(self, place: str, cause: str) -> None:
+        super().__init__(place, cause)
+        self.place, self.cause = place, cause
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}" if self.place else self.cause
+
+    def within(self, outer: str) -> "SettingError":
+        """The same error, seen from the table that holds it."""
+        joint = "." if outer and self.place and not self.place.startswith("[") else ""
+        return SettingError(outer + joint + self.place, self.cause)
+
+
+class NotApplicableError(PlantbenchError, ValueError):
+    """The record lacks what the estimator needs. The harness records a skip."""
+
+
+class EstimationError(PlantbenchError, ValueError):
+    """The estimator applies, but these data give no estimate."""
+
+
+class DivergedError(PlantbenchError):
+    """The simulated signals grew without bound."""
+
+
+class PlantbenchWarning(UserWarning):
+    """Base of the warnings that a result should not be taken at face value."""
+
+
+class ConvergenceWarning(PlantbenchWarning):
+    """A search stopped before it reached a minimum."""
+
+
+class ExcitationWarning(PlantbenchWarning):
+    """The data do not determine every parameter."""
+
+
+def unknown(found: object, choices: Iterable[str], what: str = "") -> str:
+    """Say that a name is not one of `choices`, and what would be right."""
+    names = sorted(choices)
+    close = get_close_matches(str(found).lower(), [name.lower() for name in names], n=1)
+    if close:
+        hint = f'did you mean "{next(name for name in names if name.lower() == close[0])}"?'
+    else:
+        hint = f"choose from {', '.join(names)}" if names else "there is none to choose from"
+    return f'unknown {what + " " if what else ""}"{found}"; {hint}'

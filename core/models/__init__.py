@@ -1,0 +1,1 @@
+"""What estimators return, one file for each model structure."""

@@ -1,0 +1,144 @@
+"""The contract of everything that an estimator returns."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, columns
+from ..errors import InputError
+from ..record import Record
+from . import storage
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate(ABC):
+    """Named parameters, with their covariance where the method has one.
+
+    A subclass is a frozen dataclass in this package. Its `tag` and field names are its stored
+    form, so they never change.
+    """
+
+    tag: ClassVar[str] = ""
+    comparable: ClassVar[bool] = True
+    """Whether a parameter means the same in two fits; a state-space entry does not."""
+
+    covariance: Array | None = None
+    """In the order of `parameters`. A parameter that the data do not determine has variance inf."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What else the method found, such as its loss for each candidate delay."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """The estimated values by name."""
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """By parameter name; empty where the method gives no covariance."""
+        if self.covariance is None:
+            return {}
+        deviations = np.sqrt(np.abs(np.diag(self.covariance))).tolist()
+        return dict(zip(self.parameters, deviations, strict=True))
+
+    def counterparts(self, system: "Model | None", known: Mapping[str, float]) -> dict[str, float]:
+        """The values that these parameters have for a given system, where the structures agree.
+
+        Scoring calls this with the true model and the plant's named true values.
+        """
+        return {name: known[name] for name in self.parameters if name in known}
+
+    def to_json(self) -> str:
+        """A strict JSON document with a format version, which `from_json` reads back exactly."""
+        return storage.dumps(self, Estimate)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read what `to_json` wrote."""
+        loaded = storage.loads(text, Estimate)
+        if not isinstance(loaded, cls):
+            raise InputError(f"the document holds a {type(loaded).__name__}, not a {cls.__name__}")
+        return loaded
+
+    def __str__(self) -> str:
+        errors = self.standard_errors
+        width = max(map(len, self.parameters), default=0)
+        rows = [
+            f"  {name:<{width}} = {value:< 12.6g}" + (f" ± {errors[name]:.2g}" if errors else "")
+            for name, value in self.parameters.items()
+        ]
+        return "\n".join([self._heading(), *(row.rstrip() for row in rows)])
+
+    def _heading(self) -> str:
+        return type(self).__name__
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Estimate):
+    """An estimate that maps inputs to outputs, in the units of the record it came from."""
+
+    dt: float = 1.0
+    """The sampling period in seconds at which it simulates and predicts."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """(outputs, inputs)."""
+
+    @abstractmethod
+    def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
+        """The free-run output, shape (samples, outputs), for a record or an array of inputs.
+
+        The run starts at the model's operating point and uses no measured output, unless
+        `initial_from` asks to fit the initial state to that many first samples of a record.
+        """
+
+    def predict(self, record: Record, horizon: int = 1) -> Array:
+        """Each output as predicted from the outputs up to `horizon` samples before it.
+
+        A model that does not describe the noise learns nothing from them, and predicts its free
+        run.
+        """
+        if horizon < 1:
+            raise InputError(f"horizon: expected 1 or more samples, found {horizon}")
+        return self.simulate(record)
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """The response at `omega` (rad/s), shape (frequencies, outputs, inputs)."""
+        raise InputError(f"a {type(self).__name__} has no frequency response")
+
+    def sampled_response(self, omega: ArrayLike) -> Array | None:
+        """The response from held input to sampled output; None for a model without one."""
+        return None
+
+    def runs_at(self, dt: float) -> bool:
+        """Whether it can simulate a record with this period."""
+        return math.isclose(dt, self.dt, rel_tol=1e-9)
+
+    def to_control(self) -> Any:
+        """The input-output dynamics as a python-control system, without offset and noise."""
+        raise InputError(f"a {type(self).__name__} has no python-control form")
+
+    def _inputs(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
+        """The checked inputs for `simulate` or `predict`."""
+        outputs, inputs = self.shape
+        if isinstance(data, Record):
+            if not self.runs_at(data.dt):
+                raise InputError(f"the model has dt = {self.dt:g} s, the record {data.dt:g} s")
+            if data.y.shape[1] != outputs:
+                raise InputError(f"the model has {outputs} output(s), the record {data.y.shape[1]}")
+        elif initial_from:
+            raise InputError("initial_from needs a Record, whose outputs give the initial state")
+        if initial_from < 0:
+            raise InputError(f"initial_from: expected a number of samples, found {initial_from}")
+        u = data.u if isinstance(data, Record) else columns(data, "u")
+        if u.shape[1] != inputs:
+            raise InputError(f"the model has {inputs} input(s), the data {u.shape[1]}")
+        if np.isnan(u).any():
+            sample = np.argwhere(np.isnan(u))[0, 0]
+            raise InputError(f"u is missing at sample {sample}; a model cannot run without input")
+        return u

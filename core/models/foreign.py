@@ -1,0 +1,67 @@
+"""Taking in what a user's estimator returns."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..conversions import continuous_form, observable_form, side_by_side, zero_order_hold
+from ..errors import EstimationError
+from ..polynomials import trim
+from .base import Estimate
+from .continuous import ContinuousModel
+from .linear import LinearModel, StateSpaceModel
+from .polynomial import PolynomialModel
+
+
+def as_estimate(result: object, dt: float) -> Estimate:
+    """A plantbench model as it is, or a python-control system as a model that runs at `dt`."""
+    if isinstance(result, Estimate):
+        return result
+    control = sys.modules.get("control")  # whoever made such a system has imported it
+    if control is None or not isinstance(result, control.StateSpace | control.TransferFunction):
+        raise EstimationError(
+            f"the estimator returned {type(result).__name__}; expected a plantbench model or a "
+            "python-control system"
+        )
+    system: Any = result
+    if system.dt is None or system.dt is True:
+        raise EstimationError(
+            "the python-control system has no time base; give it dt=record.dt, or dt=0 if it is "
+            "continuous"
+        )
+    if system.dt and not np.isclose(system.dt, dt, rtol=1e-9, atol=0):
+        raise EstimationError(f"the system has dt = {system.dt:g} s, the record {dt:g} s")
+    if isinstance(system, control.TransferFunction):
+        return _from_fractions(system, dt)
+    return _from_matrices(system.A, system.B, system.C, system.D, dt, continuous=not system.dt)
+
+
+def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: float, continuous: bool) -> LinearModel:
+    if continuous:
+        a, b = zero_order_hold(a, b, dt)
+    return StateSpaceModel(a=a, b=b, c=c, d=d, dt=dt)
+
+
+def _from_fractions(system: Any, dt: float) -> LinearModel:
+    rows = []
+    for nums, dens in zip(system.num, system.den, strict=True):
+        if any(len(num) > len(den) for num, den in zip(nums, dens, strict=True)):
+            raise EstimationError("the transfer function is improper: it needs future inputs")
+        rows.append([(num / den[0], den / den[0]) for num, den in zip(nums, dens, strict=True)])
+    if system.dt:  # descending powers of z become ascending powers of q^-1
+        rows = [[(np.pad(n, (len(d) - len(n), 0)), d) for n, d in row] for row in rows]
+    if len(rows) == 1:
+        nums, dens = zip(*rows[0], strict=True)
+        if not system.dt:
+            return ContinuousModel(num=nums, den=dens, dt=dt)
+        return PolynomialModel(b=[trim(num) for num in nums], f=[trim(den) for den in dens], dt=dt)
+    outputs = [
+        side_by_side(
+            [observable_form([n], d) if system.dt else continuous_form(n, d) for n, d in row]
+        )
+        for row in rows
+    ]
+    # Outputs that share their inputs are the transpose of inputs that share their output.
+    a, c, b, d = side_by_side([(a.T, c.T, b.T, d.T) for a, b, c, d in outputs])
+    return _from_matrices(a.T, b.T, c.T, d.T, dt, continuous=not system.dt)

@@ -1,0 +1,188 @@
+"""Linear models. Each simulates and predicts through its state-space form."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen
+from ..errors import InputError
+from ..record import Record
+from ..recursions import free_responses, run_observer, run_states
+from .base import Model
+
+# Long records run in blocks of about this many numbers, so that memory stays small.
+_BLOCK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearModel(Model):
+    """A linear, time-invariant model with a constant offset."""
+
+    operating_input: Array | None = None
+    """A run starts in the equilibrium for this input: the mean of the fitted data, or zero."""
+    noise_variance: Array | float | None = None
+    """Of the innovations; a matrix for several outputs."""
+
+    @abstractmethod
+    def state_space(self) -> "StateSpaceModel":
+        """The discrete innovations form at this model's `dt`."""
+
+    @property
+    def delay(self) -> tuple[int, ...] | None:
+        """The lag `nk` of each input's first effect, where the structure states one."""
+        return None
+
+    @property
+    def pole_radius(self) -> float:
+        """The largest modulus of a discrete pole; below 1 is stable."""
+        return float(np.abs(np.linalg.eigvals(self.state_space().a)).max(initial=0.0))
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        return self.state_space().frequency_response(omega)
+
+    def sampled_response(self, omega: ArrayLike) -> Array:
+        return self.frequency_response(omega)
+
+    def to_control(self) -> Any:
+        return self.state_space().to_control()
+
+    def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
+        u = self._inputs(data, initial_from)
+        system = self.state_space()
+        start = system.equilibrium()
+        with np.errstate(over="ignore", invalid="ignore"):  # an unstable model may overflow
+            y = system.run(u, start)
+            if initial_from and isinstance(data, Record) and start.size:
+                span = min(initial_from, len(u), _BLOCK // (start.size * y.shape[1]))
+                y = system.run(u, start + _state_correction(system, data.y[:span] - y[:span]))
+        return y
+
+    def predict(self, record: Record, horizon: int = 1) -> Array:
+        if horizon < 1:
+            raise InputError(f"horizon: expected 1 or more samples, found {horizon}")
+        u, system = self._inputs(record), self.state_space()
+        drive = u @ system.b.T + system.drift
+        direct = u @ system.d.T + system.offset
+        states = np.vstack([system.equilibrium(), drive[:-1]])
+        run_observer(system.a, system.c, system.k, record.y - direct, states)
+        for _ in range(min(horizon, len(u)) - 1):
+            states[1:] = states[:-1] @ system.a.T + drive[:-1]
+        predicted: Array = states @ system.c.T + direct
+        return predicted
+
+
+def _state_correction(system: "StateSpaceModel", errors: Array) -> Array:
+    """The change of initial state that best explains the output errors."""
+    basis, target = free_responses(system.a, system.c, len(errors)), errors.ravel()
+    if not np.abs(basis).max() < 1e100 or np.isinf(target).any():
+        return np.zeros(len(system.a))  # the run overflows from any start
+    present = ~np.isnan(target)
+    if not present.all():
+        basis, target = basis[present], target[present]
+    scale = np.sqrt(np.einsum("ij,ij->j", basis, basis))
+    scale[scale == 0] = 1
+    correction: Array = np.linalg.lstsq(basis / scale, target, rcond=1e-9)[0] / scale
+    return correction
+
+
+def _nothing() -> Array:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StateSpaceModel(LinearModel):
+    """x[k+1] = a x + b u + drift + k e,  y = c x + d u + offset + e.
+
+    `d`, `k`, `drift` and `offset` are zero when left out.
+    """
+
+    tag = "state-space"
+    comparable = False
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array = field(default_factory=_nothing)
+    k: Array = field(default_factory=_nothing)
+    drift: Array = field(default_factory=_nothing)
+    offset: Array = field(default_factory=_nothing)
+
+    def __post_init__(self) -> None:
+        a, b, c = (frozen(getattr(self, name), name, ndmin=2) for name in "abc")
+        order, inputs, outputs = len(a), b.shape[1], len(c)
+        shapes = {
+            "a": (order, order),
+            "b": (order, inputs),
+            "c": (outputs, order),
+            "d": (outputs, inputs),
+            "k": (order, outputs),
+            "drift": (order,),
+            "offset": (outputs,),
+        }
+        for name, shape in shapes.items():
+            value = frozen(getattr(self, name), name, ndmin=len(shape))
+            if not value.size and name not in ("a", "b", "c"):
+                value = frozen(np.zeros(shape))
+            if value.shape != shape:
+                raise InputError(f"{name}: expected shape {shape}, found {value.shape}")
+            vars(self)[name] = value
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.c), self.b.shape[1]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The entries of a, b, c and d, such as ``A[1,2]``. They depend on the state's basis."""
+        return {
+            f"{name.upper()}[{row + 1},{column + 1}]": float(value)
+            for name in "abcd"
+            for (row, column), value in np.ndenumerate(getattr(self, name))
+        }
+
+    def state_space(self) -> "StateSpaceModel":
+        return self
+
+    def equilibrium(self) -> Array:
+        """The state at the operating input; the nearest one for a model that integrates."""
+        push = self.drift
+        if self.operating_input is not None:
+            push = push + self.b @ self.operating_input
+        if not push.any():
+            return np.zeros(len(self.a))
+        state: Array = np.linalg.lstsq(np.eye(len(self.a)) - self.a, push, rcond=1e-14)[0]
+        return state
+
+    def run(self, u: Array, state: Array) -> Array:
+        """The noise-free output from a given initial state."""
+        y: Array = u @ self.d.T + self.offset
+        step = max(_BLOCK // max(len(state), 1), 1)
+        for first in range(0, len(u), step):
+            states = run_states(self.a, state, u[first : first + step] @ self.b.T + self.drift)
+            y[first : first + step] += states[:-1] @ self.c.T
+            state = states[-1]
+        return y
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        z = np.exp(1j * frozen(omega, "omega") * self.dt)
+        resolvent = z[:, None, None] * np.eye(len(self.a)) - self.a
+        response: Array = self.c @ np.linalg.solve(resolvent, self.b[None]) + self.d
+        return response
+
+    def to_control(self) -> Any:
+        import control
+
+        return control.ss(self.a, self.b, self.c, self.d, self.dt)
+
+    def __str__(self) -> str:
+        matrices = (
+            f"{name} = " + np.array2string(getattr(self, name), precision=5, prefix=f"{name} = ")
+            for name in ("a", "b", "c", "d", "k", "drift", "offset")
+            if name in "abc" or getattr(self, name).any()
+        )
+        return "\n".join(
+            [f"State-space model of order {len(self.a)}, dt = {self.dt:g} s", *matrices]
+        )

@@ -1,0 +1,215 @@
+"""The polynomial model family: ARX, ARMAX, output error and Box-Jenkins."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen
+from ..conversions import observable_form, side_by_side, transfer_function
+from ..errors import InputError
+from ..polynomials import as_text, evaluate, first_lag, multiply, pad, root_radius, trim
+from .base import Model
+from .linear import LinearModel, StateSpaceModel
+
+
+def _one() -> Array:
+    return np.ones(1)
+
+
+def per_input(polynomials: Any, name: str) -> tuple[Array, ...]:
+    """One frozen polynomial for each input; a flat list of numbers stands for one input."""
+    flat = len(polynomials) and np.ndim(polynomials[0]) == 0
+    return tuple(
+        frozen(polynomial, name) for polynomial in ([polynomials] if flat else polynomials)
+    )
+
+
+def input_suffix(index: int, inputs: int) -> str:
+    """What tells the parameters of several inputs apart: ``_u1``, ``_u2``, ..."""
+    return f"_u{index + 1}" if inputs > 1 else ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PolynomialModel(LinearModel):
+    """A y = sum of B/F u over the inputs + offset + C/D e, in ascending powers of q^-1.
+
+    `b` and `f` hold a polynomial for each input, and `b` includes the zeros of the delay. `b3` is
+    the coefficient of u[k-3], or ``b3_u2`` for the second of several inputs.
+
+    Examples
+    --------
+    >>> PolynomialModel(a=[1, -0.8], b=[0, 0.2]).parameters
+    {'a1': -0.8, 'b1': 0.2}
+    """
+
+    tag = "polynomial"
+
+    b: Sequence[Array]
+    a: Array = field(default_factory=_one)
+    c: Array = field(default_factory=_one)
+    d: Array = field(default_factory=_one)
+    f: Sequence[Array] = ()
+    nk: Sequence[int] = ()
+    """The lag of each input's first parameter; by default that of its first non-zero term."""
+    offset: float | None = None
+    """None where the structure has no offset."""
+
+    def __post_init__(self) -> None:
+        b = per_input(self.b, "b")
+        f = per_input(self.f, "f") or (frozen([1.0]),) * len(b)
+        nk = tuple(self.nk) or tuple(first_lag(polynomial) for polynomial in b)
+        if not len(b) == len(f) == len(nk):
+            raise InputError(f"b, f and nk cover {len(b)}, {len(f)} and {len(nk)} inputs")
+        monic = {name: frozen(getattr(self, name), name) for name in "acd"}
+        for name, polynomial in [*monic.items(), *(("f", each) for each in f)]:
+            if polynomial.ndim != 1 or not polynomial.size or polynomial[0] != 1:
+                raise InputError(f"{name}: expected a polynomial that starts with 1")
+        vars(self).update(monic, b=b, f=f, nk=nk)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 1, len(self.b)
+
+    @property
+    def delay(self) -> tuple[int, ...]:
+        return tuple(self.nk)
+
+    @property
+    def pole_radius(self) -> float:
+        return max(root_radius(polynomial) for polynomial in (self.a, *self.f))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        named = {
+            f"{letter}{lag}{suffix}": value
+            for letter, suffix, polynomial, first in self._blocks()
+            for lag, value in enumerate(polynomial[first:].tolist(), first)
+        }
+        return named if self.offset is None else named | {"offset": float(self.offset)}
+
+    def _blocks(self) -> list[tuple[str, str, Array, int]]:
+        """(letter, suffix, polynomial, first free lag), in the order of the parameters."""
+        suffixes = [input_suffix(index, len(self.b)) for index in range(len(self.b))]
+        return [
+            ("a", "", self.a, 1),
+            *(("b", *each) for each in zip(suffixes, self.b, self.nk, strict=True)),
+            *(("f", suffix, f, 1) for suffix, f in zip(suffixes, self.f, strict=True)),
+            ("c", "", self.c, 1),
+            ("d", "", self.d, 1),
+        ]
+
+    def with_values(self, values: Array) -> "PolynomialModel":
+        """The same structure with other values, given in the order of `parameters`."""
+        built: dict[str, list[Array]] = {letter: [] for letter in "abfcd"}
+        for letter, _, polynomial, first in self._blocks():
+            count = len(polynomial[first:])
+            built[letter].append(np.concatenate([polynomial[:first], values[:count]]))
+            values = values[count:]
+        a, c, d = (built[letter][0] for letter in "acd")
+        offset = None if self.offset is None else float(values[0])
+        return replace(self, a=a, b=built["b"], f=built["f"], c=c, d=d, offset=offset)
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        shift = np.exp(-1j * frozen(omega, "omega") * self.dt)
+        response = np.empty((len(shift), 1, len(self.b)), dtype=complex)
+        for index, (b, f) in enumerate(zip(self.b, self.f, strict=True)):
+            response[:, 0, index] = evaluate(b, shift) / evaluate(np.convolve(self.a, f), shift)
+        return response
+
+    def state_space(self) -> StateSpaceModel:
+        return self._state_space
+
+    @cached_property
+    def _state_space(self) -> StateSpaceModel:
+        # The offset and the innovations enter as two more inputs.
+        others = [self.d * (self.offset or 0.0), self.c]
+        if all(np.array_equal(f, self.f[0]) for f in self.f):
+            f = self.f[0] if self.f else _one()
+            numerators = [np.convolve(b, self.d) for b in self.b]
+            numerators += [np.convolve(other, f) for other in others]
+            a, b, c, d = observable_form(numerators, multiply(self.a, f, self.d))
+        else:
+            pairs = zip(self.b, self.f, strict=True)
+            parts = [observable_form([b], np.convolve(self.a, f)) for b, f in pairs]
+            a, b, c, d = side_by_side([*parts, observable_form(others, multiply(self.a, self.d))])
+        return StateSpaceModel(
+            a=a, b=b[:, :-2], c=c, d=d[:, :-2], k=b[:, -1:], drift=b[:, -2], offset=d[:, -2],
+            dt=self.dt, operating_input=self.operating_input, noise_variance=self.noise_variance,
+        )  # fmt: skip
+
+    def to_control(self) -> Any:
+        import control
+
+        # python-control reads descending powers of z, so unequal lengths would shift the delay.
+        pairs = [(b, np.convolve(self.a, f)) for b, f in zip(self.b, self.f, strict=True)]
+        nums = [pad(num, len(den)) for num, den in pairs]
+        return control.tf([nums], [[pad(den, len(num)) for num, den in pairs]], self.dt)
+
+    def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
+        true = as_polynomial(system)
+        if true is None or true.shape != self.shape or not self.runs_at(true.dt):
+            return {}
+        # The true poles go where this structure keeps them: in F, in A, or in both.
+        offset = true.offset or 0.0
+        if len(self.a) == 1:
+            a, f = _one(), [np.convolve(true.a, each) for each in true.f]
+            c, d = true.c, np.convolve(true.a, true.d)
+            offset = offset / true.a.sum() if true.a.sum() else offset * np.inf if offset else 0.0
+        elif len(true.f) == 1 and len(self.f[0]) == 1:
+            a, f = np.convolve(true.a, true.f[0]), [_one()]
+            c, d, offset = np.convolve(true.c, true.f[0]), true.d, offset * true.f[0].sum()
+        else:
+            a, f, c, d = true.a, list(true.f), true.c, true.d
+        a, c, d = trim(a), trim(c), trim(d)
+        b, f = [trim(each) for each in true.b], [trim(each) for each in f]
+        for index, lag in enumerate(self.nk):
+            spare = len(self.b[index]) - len(b[index])
+            poles = (len(self.a) - len(a), len(self.f[index]) - len(f[index]))
+            if first_lag(b[index]) < lag or min(poles) < 0 or not _unique(spare, max(poles)):
+                return {}
+        noise = true.noise_variance is not None and _unique(
+            len(self.c) - len(c), len(self.d) - len(d)
+        )
+        values = PolynomialModel(a=a, b=b, f=f, c=c, d=d, nk=self.nk, offset=offset).parameters
+        return {
+            name: values.get(name, 0.0)
+            for name in self.parameters
+            if (noise or name[0] not in "cd") and np.isfinite(values.get(name, 0.0))
+        }
+
+    def _heading(self) -> str:
+        shown = [
+            f"  {letter.upper()}{suffix}(q) = {as_text(polynomial)}"
+            for letter, suffix, polynomial, first in self._blocks()
+            if len(polynomial) > first
+        ]
+        return "\n".join([f"A y = B/F u + offset + C/D e,  dt = {self.dt:g} s", *shown, ""])
+
+
+def _unique(spare_zeros: int, spare_poles: int) -> bool:
+    """Whether a fraction with this many spare terms holds the true one in exactly one way."""
+    return min(spare_zeros, spare_poles) == 0
+
+
+def as_polynomial(model: Model | None) -> PolynomialModel | None:
+    """The polynomial form of a linear model with one output, or None."""
+    if isinstance(model, PolynomialModel):
+        return model
+    if not isinstance(model, LinearModel) or model.shape[0] != 1:
+        return None
+    system = model.state_space()
+
+    def fraction(b: Array, d: float) -> tuple[Array, Array]:
+        return transfer_function(system.a, b, system.c[0], d)
+
+    b = [fraction(column, d)[0] for column, d in zip(system.b.T, system.d[0], strict=True)]
+    constant, den = fraction(system.drift, system.offset[0])
+    shared: dict[str, Any] = {"b": b, "dt": model.dt, "noise_variance": model.noise_variance}
+    if system.k.any() or system.drift.any():
+        c = fraction(system.k[:, 0], 1.0)[0]
+        return PolynomialModel(a=den, c=c, offset=float(constant.sum()), **shared)
+    return PolynomialModel(f=[den] * len(b), offset=float(system.offset[0]), **shared)

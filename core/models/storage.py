@@ -1,0 +1,79 @@
+"""Models as JSON, and back."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..registry import classes_in
+
+FORMAT = 1
+
+
+def dumps(model: object, base: type) -> str:
+    """The document for an instance of a tagged dataclass below `base`."""
+    return json.dumps({"format": FORMAT, **_encode(model, base)}, allow_nan=False)
+
+
+def loads(text: str | bytes, base: type) -> Any:
+    """The model in a document."""
+    try:
+        document = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+    except ValueError as error:
+        raise InputError(f"not a saved model: {error}") from None
+    if not isinstance(document, dict) or not {"format", "model"} <= document.keys():
+        raise InputError('not a saved model: the keys "format" and "model" are missing')
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"the model has format {document['format']!r} and this plantbench reads {FORMAT}; "
+            "upgrade plantbench"
+        )
+    classes = {cls.tag: cls for cls in classes_in(__package__, base) if vars(cls).get("tag")}
+    try:
+        return _decode(document, classes)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"the saved model is damaged: {error}") from None
+
+
+def _encode(value: Any, base: type) -> Any:
+    if isinstance(value, np.ndarray):
+        if np.iscomplexobj(value):
+            return {"real": _encode(value.real, base), "imag": _encode(value.imag, base)}
+        return {"shape": list(value.shape), "array": _encode(value.ravel().tolist(), base)}
+    if isinstance(value, np.generic):
+        return _encode(value.item(), base)
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    if isinstance(value, list | tuple):
+        return [_encode(item, base) for item in value]
+    if isinstance(value, Mapping):
+        return {"items": _encode(list(value.items()), base)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, base) and (tag := vars(type(value)).get("tag")):
+        saved = {field.name: getattr(value, field.name) for field in fields(value)}  # type: ignore[arg-type]
+        return {"model": tag, "fields": {name: _encode(item, base) for name, item in saved.items()}}
+    raise InputError(f"a {type(value).__name__} cannot be saved as JSON")
+
+
+def _decode(value: Any, classes: Mapping[str, type]) -> Any:
+    if isinstance(value, list):
+        return tuple(_decode(item, classes) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return np.array(_decode(value["array"], classes)).reshape(value["shape"])
+    if "real" in value:
+        return _decode(value["real"], classes) + 1j * _decode(value["imag"], classes)
+    if "float" in value:
+        return float(value["float"])
+    if "items" in value:
+        return dict(_decode(value["items"], classes))
+    if value["model"] not in classes:
+        raise ValueError(unknown(value["model"], classes, "model"))
+    arguments = {name: _decode(item, classes) for name, item in value["fields"].items()}
+    return classes[value["model"]](**arguments)

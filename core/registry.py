@@ -1,0 +1,69 @@
+"""Finding the classes that a scenario file can name."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterator
+from functools import cached_property
+from types import ModuleType
+from typing import Any, Generic, TypeVar
+
+from pydantic import PlainValidator
+
+from .errors import SettingError, unknown
+from .settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+
+def classes_in(package: str, base: type) -> Iterator[Any]:
+    """Every subclass of `base` that is defined in a package or below it."""
+    for module in _modules(importlib.import_module(package)):
+        for value in list(vars(module).values()):
+            defined_here = isinstance(value, type) and value.__module__ == module.__name__
+            if defined_here and issubclass(value, base):
+                yield value
+
+
+def _modules(module: ModuleType) -> Iterator[ModuleType]:
+    yield module
+    for found in pkgutil.iter_modules(getattr(module, "__path__", []), f"{module.__name__}."):
+        yield from _modules(importlib.import_module(found.name))
+
+
+class Registry(Generic[S]):
+    """The subclasses of `base` in some packages, by their `kind`.
+
+    Defining such a class in one of the packages is all it takes to add a kind.
+    """
+
+    def __init__(self, role: str, base: type[Any], *packages: str) -> None:
+        self.role, self.base, self._packages = role, base, packages
+
+    @cached_property
+    def kinds(self) -> dict[str, type[S]]:
+        kinds: dict[str, type[S]] = {}
+        for package in self._packages:
+            for found in classes_in(package, self.base):
+                if vars(found).get("kind") and kinds.setdefault(found.kind, found) is not found:
+                    raise TypeError(f'two {self.role} classes have the kind "{found.kind}"')
+        return dict(sorted(kinds.items()))
+
+    def build(self, table: object) -> S:
+        """An instance from a table with a ``kind``; an instance passes through."""
+        if isinstance(table, self.base):
+            built: S = table
+            return built
+        if not isinstance(table, dict):
+            raise SettingError("", f"should be a table with a kind, found {table!r:.80}")
+        settings = dict(table)
+        kind = settings.pop("kind", None)
+        if kind is None:
+            raise SettingError("kind", f"is required; choose from {', '.join(self.kinds)}")
+        if not isinstance(kind, str) or kind not in self.kinds:
+            raise SettingError("kind", unknown(kind, self.kinds))
+        return self.kinds[kind](**settings)
+
+    @property
+    def field(self) -> PlainValidator:
+        """Annotates a setting that holds one of these kinds."""
+        return PlainValidator(self.build)
