@@ -1,0 +1,97 @@
+"""The contract of a plant."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Array
+from ..core.models.linear import LinearModel
+from ..core.settings import Positive, Settings
+from .controllers import Controller
+from .loop import Loop
+from .signals import Signal
+from .stages import Phase, Stage, Step
+from .streams import Streams
+
+
+class Plant(Settings):
+    """A source of records: an emulator, or a file of measurements."""
+
+
+class Emulator(Plant):
+    """A plant that runs in the engine."""
+
+    linear: ClassVar[bool] = False
+    """Whether `model` is the whole plant, noise included."""
+    input_names: ClassVar[tuple[str, ...] | None] = None
+    output_names: ClassVar[tuple[str, ...] | None] = None
+    units: ClassVar[Mapping[str, str]] = {}
+
+    dt: Positive = 1.0
+    """The sampling period in seconds."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """(outputs, inputs)."""
+
+    @abstractmethod
+    def attach(self, loop: Loop) -> None:
+        """Add the stages that write `loop.y` and read `loop.applied`, and schedule any events."""
+
+    @property
+    def feedthrough(self) -> bool:
+        """Whether y[k] depends on u[k]."""
+        return False
+
+    @property
+    def order(self) -> int:
+        """The size of the state, which a fault may not change; 0 where that cannot happen."""
+        return 0
+
+    def model(self) -> LinearModel | None:
+        """The true linear response, where there is one."""
+        return None
+
+    def true_parameters(self) -> dict[str, float]:
+        """The values that estimates of the same name are scored against."""
+        model = self.model()
+        return {} if model is None else model.parameters
+
+    def drawn(self, streams: Streams) -> Self:
+        """The plant of one seed, for emulators whose parameters vary between seeds."""
+        return self
+
+    def own_controller(self) -> tuple[Controller, ...]:
+        """What closes the loop when the scenario names no controller."""
+        return ()
+
+    def own_reference(self) -> tuple[Signal, ...]:
+        """What drives the plant when the scenario names no reference."""
+        return ()
+
+
+class SteppedEmulator(Emulator):
+    """An emulator whose steps share one vector of coefficients, which follows parameter faults."""
+
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """The steps' `p`."""
+
+    def add_steps(
+        self, loop: Loop, steps: Mapping[Phase, Step], ports: list[int], state: ArrayLike = ()
+    ) -> list[Stage]:
+        """Add a stage for each phase, all on the same ports, coefficients and state."""
+        p, x = self.coefficients(), np.array(state, dtype=float)
+        stages = [loop.add(phase, step, ports, p, x) for phase, step in steps.items()]
+
+        def retune(plant: Self) -> None:
+            changed = plant.coefficients()
+            for stage in stages:
+                stage.p = changed
+
+        loop.plant.listeners.append(retune)
+        return stages

@@ -1,0 +1,119 @@
+"""One run of an emulator with its controller, reference and faults."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.control_law import ControlLaw
+from ..core.errors import SettingError
+from ..core.record import Record
+from .base import Emulator
+from .controllers import Controller
+from .divergence import check_bounded, check_poles
+from .faults.base import Fault
+from .loop import Loop
+from .signals import Signal, Slot
+from .stages import Phase, copy_rows
+from .streams import Streams
+from .truth import Truth
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A plant in its surroundings. Without a controller the loop is open, and u = r."""
+
+    plant: Emulator
+    samples: int
+    reference: tuple[Signal, ...]
+    controller: tuple[Controller, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    noisy: bool = True
+    number: int = 0
+    """Its place among several experiments on one plant."""
+
+    @cached_property
+    def laws(self) -> tuple[ControlLaw, ...]:
+        """The nominal law of each loop; empty in open loop, or where one is not linear."""
+        laws = [controller.law(self.plant.dt) for controller in self.controller]
+        if len(laws) == 1:
+            laws *= self.plant.shape[1]
+        return () if None in laws else tuple(law for law in laws if law is not None)
+
+    def slots(self, streams: Streams) -> list[tuple[Signal, Slot]]:
+        """Each channel of the reference, with the signal that fills it."""
+        channels = self.plant.shape[0 if self.controller else 1]
+        _check_count("reference", len(self.reference), channels)
+        below = streams.below("reference")
+        return [
+            (signal, Slot(self.samples, self.plant.dt, below, channel, channels, self.number))
+            for channel, signal in enumerate(self.reference * (channels // len(self.reference)))
+        ]
+
+    def wire(self, streams: Streams) -> Loop:
+        """The loop, ready to run. Raises `SettingError` where the parts do not fit together."""
+        columns: list[Array] = []
+        for signal, slot in self.slots(streams):
+            with _place("reference", slot.channel, len(self.reference)):
+                columns.append(signal.generate(slot))
+        plant, inputs = self.plant, self.plant.shape[1]
+        loop = Loop(
+            plant, np.column_stack(columns), streams.below("plant"), self.noisy, plant.feedthrough
+        )
+        with _place("plant"):
+            plant.attach(loop)
+        if self.controller:
+            _check_count("controller", len(self.controller), inputs)
+        else:
+            loop.add(Phase.CONTROL, copy_rows, loop.r + loop.u)
+        for index, controller in enumerate(self.controller):
+            with _place("controller", index, len(self.controller)):
+                controller.attach(loop, range(inputs) if len(self.controller) == 1 else [index])
+        seen: Counter[str] = Counter()
+        for index, fault in enumerate(self.faults):
+            seen[fault.identity] += 1
+            with _place(f"faults[{index}]"):
+                fault.attach(loop, streams.below(f"fault {fault.identity} {seen[fault.identity]}"))
+        return loop
+
+    def run(self, streams: Streams) -> tuple[Record, Truth]:
+        """Simulate. Raises `DivergedError` if the signals grow without bound."""
+        loop = self.wire(streams)
+        loop.run()
+        plant = loop.plant.current
+        model = plant.model()
+        if plant.linear and not self.faults:
+            check_poles(model, self.laws)
+        check_bounded(loop)
+        for rewrite in loop.afterwards:
+            rewrite()
+        record = Record(
+            loop.logged(loop.u),
+            loop.logged(loop.y),
+            plant.dt,
+            r=loop.logged(loop.r),
+            controller=self.laws,
+            channels={name: loop.logged([row]) for name, row in loop.channels.items()},
+            input_names=plant.input_names,
+            output_names=plant.output_names,
+            units=plant.units,
+        )
+        hidden = {name: loop.bus[rows].T for name, rows in loop.hidden.items()}
+        return record, Truth(plant.true_parameters(), model, hidden, tuple(loop.events), plant)
+
+
+def _check_count(place: str, given: int, channels: int) -> None:
+    if given not in (1, channels):
+        raise SettingError(place, f"has {given} tables, but the plant has {channels} channel(s)")
+
+
+@contextmanager
+def _place(name: str, index: int = 0, count: int = 1) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise error.within(f"{name}[{index}]" if count > 1 else name) from None

@@ -1,0 +1,1 @@
+"""Faults that any emulated plant can have."""

@@ -1,0 +1,36 @@
+"""What really happened in an experiment. Only scoring sees it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.models.linear import LinearModel
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened to the plant, from `start` to `stop` seconds (None: not ended)."""
+
+    kind: str
+    start: float
+    stop: float | None = None
+    fault: bool = False
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The hidden side of a record. A measured record has an empty one.
+
+    Where a fault changes the plant, `parameters` and `model` describe it at the record's end.
+    """
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    model: LinearModel | None = None
+    """The plant itself if it is linear, else its linearisation where it has one."""
+    signals: Mapping[str, Array] = field(default_factory=dict)
+    """Hidden signals of shape (samples, channels), such as the noise."""
+    events: tuple[Event, ...] = ()
+    plant: Any = None
+    """The plant's settings, with what this seed drew and what lasting faults changed."""
