@@ -1,0 +1,6 @@
+"""Record in, model out."""
+
+from .base import Estimator
+from .polynomial import ARMAX, ARX, BJ, OE
+
+__all__ = ["ARMAX", "ARX", "BJ", "OE", "Estimator"]

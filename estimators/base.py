@@ -1,0 +1,105 @@
+"""The contract of an estimator."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..core.errors import EstimationError, InputError, NotApplicableError
+from ..core.models.base import Estimate
+from ..core.record import Record
+from ..core.registry import Registry
+from ..core.settings import Settings
+
+M_co = TypeVar("M_co", bound=Estimate, covariant=True)
+
+Target: TypeAlias = Literal["plant", "controller", "soft sensor", "fault"]
+Need: TypeAlias = Literal["one input", "one output", "reference", "controller", "baseline"]
+
+
+class Estimator(Settings, Generic[M_co]):
+    """Immutable settings and `fit`."""
+
+    estimates: ClassVar[Target] = "plant"
+    needs: ClassVar[tuple[Need, ...]] = ()
+    takes_missing: ClassVar[bool] = False
+    """Whether it handles NaN in u and y itself; if not, `fit` refuses them."""
+
+    name: str | None = None
+    """Its label in results; the kind if left out."""
+
+    @property
+    def label(self) -> str:
+        return self.name or self.kind
+
+    @property
+    def target(self) -> Target:
+        """What this instance estimates; a wrapper answers for what it wraps."""
+        return self.estimates
+
+    @property
+    def requirements(self) -> tuple[Need, ...]:
+        """What this instance needs."""
+        return self.needs
+
+    def fit(self, record: Record | Sequence[Record]) -> M_co:
+        """Estimate from a record, or from several as separate experiments on one plant.
+
+        Raises `NotApplicableError` if the record lacks what the method needs, and
+        `EstimationError` if the data give no estimate.
+        """
+        records = as_records(record)
+        for each in records:
+            if reason := self.objection(each):
+                raise NotApplicableError(f"{self.label} {reason}")
+            if not self.takes_missing:
+                refuse_missing(each, self.label)
+        return self._fit(records)
+
+    def objection(self, record: Record) -> str | None:
+        """Why the method does not apply to such a record, as in "needs a reference"; or None."""
+        inputs, outputs = record.u.shape[1], record.y.shape[1]
+        unmet = {
+            "one input": inputs != 1 and f"needs one input, and the record has {inputs}",
+            "one output": outputs != 1 and f"needs one output, and the record has {outputs}",
+            "reference": record.r is None and "needs the reference r, which the record lacks",
+            "controller": not record.controller and "needs a closed loop with a known controller",
+            "baseline": record.baseline is None and "needs a healthy baseline record",
+        }
+        return next((reason for need in self.requirements if (reason := unmet[need])), None)
+
+    @abstractmethod
+    def _fit(self, records: Sequence[Record]) -> M_co:
+        """The method itself, on records that agree in channels and period."""
+
+
+def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
+    """One or more records of the same channels and period."""
+    records = tuple(data) if isinstance(data, list | tuple) else (data,)
+    checked = tuple(record for record in records if isinstance(record, Record))
+    if not checked or len(checked) != len(records):
+        raise InputError("fit takes Record(u=..., y=..., dt=...), or a list of records")
+    forms = [
+        (record.u.shape[1], record.y.shape[1], float(f"{record.dt:.9g}")) for record in checked
+    ]
+    if len(set(forms)) > 1:
+        raise InputError(f"the records differ in (inputs, outputs, dt): {sorted(set(forms))}")
+    return checked
+
+
+def refuse_missing(record: Record, label: str) -> None:
+    """Raise `EstimationError` if u or y has a gap."""
+    for name, signal in (("u", record.u), ("y", record.y)):
+        if np.isnan(signal).any():
+            gaps = np.flatnonzero(np.isnan(signal).any(axis=1))
+            raise EstimationError(
+                f"{label} cannot use missing samples, and {name} has {len(gaps)} (the first is "
+                f"sample {gaps[0]}); pass the complete stretches as a list of records"
+            )
+
+
+ESTIMATORS: Registry[Estimator[Estimate]] = Registry("estimator", Estimator, __package__)
+
+#: A setting that holds an estimator, given as an instance or as a table with a kind.
+AnyEstimator: TypeAlias = Annotated[Estimator[Any], ESTIMATORS.field]

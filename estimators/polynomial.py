@@ -1,0 +1,129 @@
+"""The prediction-error estimators. See Ljung, "System Identification: Theory for the User"."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from ..core.models.polynomial import PolynomialModel
+from ..core.record import Record
+from ..core.settings import Count, Order, Orders
+from .base import Estimator
+from .pem.fit import fit_polynomial
+from .pem.structure import Structure
+
+
+class PolynomialEstimator(Estimator[PolynomialModel]):
+    """Minimises the squared one-step prediction errors of a polynomial model."""
+
+    needs = ("one output",)
+
+    nb: Orders = 2
+    """The number of input terms; one for all inputs, or a list."""
+    nk: Orders = 1
+    """The lag of the first input term (0 is direct feedthrough); one for all inputs, or a list."""
+    offset: bool = True
+    """Whether to fit a constant."""
+
+    @abstractmethod
+    def structure(self, inputs: int) -> Structure:
+        """The orders for a record with this many inputs."""
+
+    def objection(self, record: Record) -> str | None:
+        inputs = record.u.shape[1]
+        for name in ("nb", "nk", "nf"):
+            orders = getattr(self, name, 0)
+            if isinstance(orders, tuple) and len(orders) != inputs:
+                return f"has {len(orders)} values of {name}, and the record {inputs} input(s)"
+        return super().objection(record)
+
+    def _structure(self, inputs: int, nf: Orders = 0, **orders: int) -> Structure:
+        nb, nk, nf = (n if isinstance(n, tuple) else (n,) * inputs for n in (self.nb, self.nk, nf))
+        nf = tuple(poles if terms else 0 for terms, poles in zip(nb, nf, strict=True))
+        return Structure(nb=nb, nk=nk, nf=nf, offset=self.offset, **orders)
+
+    def _fit(self, records: Sequence[Record]) -> PolynomialModel:
+        return fit_polynomial(self.structure(records[0].u.shape[1]), records)
+
+
+class IterativeEstimator(PolynomialEstimator):
+    """A polynomial estimator that has to search."""
+
+    max_iterations: Count = 200
+    """The most Levenberg-Marquardt steps from one start value."""
+
+    def _fit(self, records: Sequence[Record]) -> PolynomialModel:
+        return fit_polynomial(self.structure(records[0].u.shape[1]), records, self.max_iterations)
+
+
+class ARX(PolynomialEstimator):
+    """A y = B u + offset + e, by linear least squares.
+
+    Fast and free of local minima, but biased unless the equation error is white.
+
+    Examples
+    --------
+    >>> from plantbench.core import Record
+    >>> record = Record(u=[1, 0, 0, 1, 1, 0], y=[0, 2, 1, 0.5, 2.25, 3.125])
+    >>> model = ARX(na=1, nb=1, offset=False).fit(record)
+    >>> {name: round(value, 6) for name, value in model.parameters.items()}
+    {'a1': -0.5, 'b1': 2.0}
+    """
+
+    kind = "arx"
+
+    na: Order = 2
+    """The order of A."""
+
+    def structure(self, inputs: int) -> Structure:
+        return self._structure(inputs, na=self.na)
+
+
+class ARMAX(IterativeEstimator):
+    """A y = B u + offset + C e.
+
+    Consistent in closed loop and on unstable plants, when the noise shares the plant's poles.
+    """
+
+    kind = "armax"
+
+    na: Order = 2
+    """The order of A."""
+    nc: Order = 2
+    """The order of C."""
+
+    def structure(self, inputs: int) -> Structure:
+        return self._structure(inputs, na=self.na, nc=self.nc)
+
+
+class OE(IterativeEstimator):
+    """Output error: y = B/F u + offset + e.
+
+    Consistent in open loop whatever the noise's colour, and its covariance allows for that colour.
+    Biased in closed loop unless the noise is white. The plant must be stable.
+    """
+
+    kind = "oe"
+
+    nf: Orders = 2
+    """The order of F; one for all inputs, or a list."""
+
+    def structure(self, inputs: int) -> Structure:
+        return self._structure(inputs, self.nf)
+
+
+class BJ(IterativeEstimator):
+    """Box-Jenkins: y = B/F u + offset + C/D e.
+
+    Plant and noise have separate poles. Consistent in closed loop; the plant must be stable.
+    """
+
+    kind = "bj"
+
+    nf: Orders = 2
+    """The order of F; one for all inputs, or a list."""
+    nc: Order = 2
+    """The order of C."""
+    nd: Order = 2
+    """The order of D."""
+
+    def structure(self, inputs: int) -> Structure:
+        return self._structure(inputs, self.nf, nc=self.nc, nd=self.nd)
