@@ -1,0 +1,36 @@
+from typing import Annotated
+
+import typer
+
+from ..options import AsJson, Jobs, Out, default_folder
+from ..terminal import console, print_json, progress_bar, say
+
+
+def command(
+    papers: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PAPER]", help="ettaleb, goodwin, hadid, nail or vinsonneau; by default all."
+        ),
+    ] = None,
+    jobs: Jobs = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set the papers' printed numbers beside ours, and redraw their figures."""
+    from ...harness.files import make_folder
+    from ...harness.papers.reproduce import chosen_studies, reproduce
+    from ...reports.papers import document, passed, print_papers, write_papers
+
+    studies, folder = (
+        chosen_studies(papers or ()),
+        out or default_folder("reproduce", *papers or ()),
+    )
+    make_folder(folder)
+    with progress_bar("parts") as progress:
+        results = reproduce(studies, jobs, progress)
+    print_papers(results, console(stderr=as_json))
+    say(f"Report: {write_papers(results, folder)}")
+    if as_json:
+        print_json(document(results))
+    raise typer.Exit(0 if passed(results) else 1)

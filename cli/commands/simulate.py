@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..terminal import say, stdout_guarded
+
+
+def command(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled suite/scenario.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE.csv", help="The file to write.")],
+    seed: Annotated[int, typer.Option(metavar="S", help="Which record.")] = 0,
+    truth: Annotated[bool, typer.Option("--truth", help="Add the hidden signals.")] = False,
+) -> None:
+    """Write one record of a scenario as CSV."""
+    from ...harness.files import make_folder, write_atomically
+    from ...reports.signals import record_csv
+    from ...scenarios import load
+
+    with stdout_guarded():
+        loaded = load(scenario)
+        record, hidden = loaded.simulate(seed)
+    make_folder(out.parent)
+    write_atomically(out, record_csv(record, hidden if truth else None))
+    say(f"Wrote {len(record)} samples to {out}" + (", without the sweep" if loaded.sweep else ""))

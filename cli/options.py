@@ -1,0 +1,30 @@
+"""Options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON document instead of tables.")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Worker processes.", show_default="all cores")
+]
+Seeds = Annotated[
+    int | None, Option(metavar="N", help="Seeds for each case.", show_default="as in the scenario")
+]
+FirstSeed = Annotated[int, Option(metavar="S", help="The first seed.")]
+Estimators = Annotated[
+    list[str] | None,
+    Option("--estimator", metavar="FILE.py:NAME", help="Add your own estimator; may be repeated."),
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The folder for the results.", show_default="plantbench-runs/NAME"),
+]
+
+
+def default_folder(*sources: str) -> Path:
+    """A folder under ``plantbench-runs``, named after what was asked for."""
+    name = "+".join(Path(source).resolve().stem for source in sources)
+    return Path("plantbench-runs") / (re.sub(r"[^\w+-]", "_", name)[:80] or "run")

@@ -1,0 +1,76 @@
+"""The two streams: results on standard output, everything else on standard error."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich.console import Console
+
+
+def console(stderr: bool = False) -> Console:
+    """Wide when it is no terminal, so that a log keeps each row on a line."""
+    stream: Any = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="replace")  # a legacy code page lacks ≤ and ‖
+    width = None if stream.isatty() or "COLUMNS" in os.environ else 200
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    from ..harness.files import strict_json
+
+    print(strict_json(document, indent=1))
+
+
+@contextmanager
+def stdout_guarded() -> Iterator[None]:
+    """Send whatever users' code prints, from Python or C, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[Any], None]]:
+    """A callback for `Progress`: a bar on a terminal, and a line every 15 s in a log."""
+    from rich import progress
+
+    errors = console(stderr=True)
+    columns = (progress.TextColumn(label), progress.BarColumn(), progress.MofNCompleteColumn())
+    bar = progress.Progress(
+        *columns, progress.TimeRemainingColumn(), console=errors, transient=True,
+        redirect_stdout=False,
+    )  # fmt: skip
+    task, announced, logged = bar.add_task(label), False, time.monotonic()
+
+    def update(state: Any) -> None:
+        nonlocal announced, logged
+        if state.compiling and not announced:
+            announced = True
+            errors.print("Compiling kernels. This takes some seconds, and happens only once.")
+        if errors.is_terminal:
+            bar.start()
+            bar.update(task, completed=state.done, total=state.total)
+        elif time.monotonic() > logged + 15:
+            logged = time.monotonic()
+            say(f"{label}: {state.done}/{state.total}")
+
+    try:
+        yield update
+    finally:
+        if errors.is_terminal:
+            bar.stop()

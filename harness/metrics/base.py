@@ -1,0 +1,122 @@
+"""The contract of a metric, and what it may look at."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.models.base import Estimate
+from ...core.record import Record
+from ...core.registry import Registry
+from ...core.settings import Settings
+from ...estimators.base import Target
+from ...plants.experiment import Experiment
+from ...plants.streams import Streams
+from ...plants.truth import Truth
+from ...scenarios.scenario import Scenario
+
+T = TypeVar("T")
+
+
+@dataclass(eq=False)
+class Evidence:
+    """One seed of one case, shared by all its trials. The costly parts are made when asked for."""
+
+    scenario: Scenario
+    seed: int
+    records: tuple[Record, ...]
+    truth: Truth
+    """Of the first record."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """Shared by all seeds of the case."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, seed: int, memo: dict[Any, Any] | None = None) -> "Evidence":
+        runs = [scenario.simulate(seed, number) for number in range(scenario.experiments)]
+        records = tuple(record for record, _ in runs)
+        return cls(scenario, seed, records, runs[0][1], {} if memo is None else memo)
+
+    @property
+    def record(self) -> Record:
+        return self.records[0]
+
+    def for_this_plant(self, key: object, compute: Callable[[], T]) -> T:
+        """Compute once for all seeds in a row that have the same true plant."""
+        if key not in self.memo or self.memo[key][0] != self.truth.plant:
+            self.memo[key] = self.truth.plant, compute()
+        value: T = self.memo[key][1]
+        return value
+
+    @property
+    def omega(self) -> Array:
+        """256 log-spaced frequencies of the scenario's band, in rad/s."""
+        nyquist = np.pi / self.record.dt
+        low, high = self.scenario.band or (nyquist / 1000, nyquist)
+        return self.for_this_plant("omega", lambda: np.geomspace(low, high, 256))
+
+    @property
+    def true_response(self) -> Array | None:
+        """At `omega`, from held input to sampled output."""
+        model, omega = self.truth.model, self.omega
+        if model is None:
+            return None
+        return self.for_this_plant("response", lambda: model.sampled_response(omega))
+
+    @cached_property
+    def validation_setup(self) -> Experiment:
+        """The plant as it ended, with no noise and no faults."""
+        setup = self.scenario.setup(self.seed)
+        reference = self.scenario.validation or setup.reference
+        return replace(setup, plant=self.truth.plant, reference=reference, faults=(), noisy=False)
+
+    @property
+    def validation_streams(self) -> Streams:
+        return Streams(self.seed).below("validation")
+
+    @cached_property
+    def validation(self) -> Record:
+        """A fresh noise-free experiment."""
+        return self.validation_setup.run(self.validation_streams)[0]
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What one estimator made of the evidence."""
+
+    evidence: Evidence
+    estimate: Estimate
+    target: Target = "plant"
+    seconds: float = 0.0
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        return self.estimate.parameters
+
+    @cached_property
+    def true_values(self) -> dict[str, float]:
+        """The true value of each parameter that has one."""
+        truth = self.evidence.truth
+        if self.target == "plant":
+            return self.estimate.counterparts(truth.model, truth.parameters)
+        return self.estimate.counterparts(None, truth.parameters)
+
+
+class Metric(Settings):
+    """Scores an outcome."""
+
+    better: ClassVar[Literal["lower", "higher"] | None] = None
+    usual: ClassVar[bool] = True
+    """If not, it is computed only where a scenario lists it, gates it or ranks by it."""
+    targets: ClassVar[tuple[Target, ...] | None] = ("plant",)
+    """What an estimator must estimate to get this score; None for anything."""
+
+    @abstractmethod
+    def score(self, outcome: Outcome) -> float | Mapping[str, float] | None:
+        """One value, values by column name such as ``param:a1``, or None if it does not apply."""
+
+
+METRICS: Registry[Metric] = Registry("metric", Metric, __package__)

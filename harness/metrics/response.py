@@ -1,0 +1,125 @@
+"""Scores of the input-output behaviour, which compare across model structures."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.criteria import fit_percent, relative_error
+from ...core.errors import DivergedError, EstimationError, PlantbenchWarning
+from ...core.models.base import Model
+from ...core.models.linear import LinearModel
+from ...core.models.polynomial import as_polynomial
+from ...plants.state_space import StateSpace
+from ...scenarios.measured import Measured
+from .base import Evidence, Metric, Outcome
+
+
+def estimated_response(outcome: Outcome) -> Array | None:
+    """The estimate's response on the scenario's band, or None if it has none."""
+    if outcome.target != "plant" or not isinstance(outcome.estimate, Model):
+        return None
+    with np.errstate(all="ignore"):
+        return outcome.estimate.sampled_response(outcome.evidence.omega)
+
+
+class ResponseError(Metric):
+    """‖Ĝ - G‖ / ‖G‖ over 256 log-spaced frequencies of the band, and over all channels.
+
+    Both responses are taken from held input to sampled output.
+    """
+
+    kind = "response_error"
+    better = "lower"
+
+    def score(self, outcome: Outcome) -> float | None:
+        true = outcome.evidence.true_response
+        response = None if true is None else estimated_response(outcome)
+        if true is None or response is None or not true.any():
+            return None
+        return relative_error(response, true)
+
+
+class ValidationFit(Metric):
+    """FIT in % of the free run, as the mean over the outputs.
+
+    An emulator runs a fresh noise-free experiment, to which the model's initial state is fitted.
+    Where the plant is not stable, the model runs from rest inside the true loop instead. A measured
+    record is simulated from its start, and scored on its held-out part.
+    """
+
+    kind = "validation_fit"
+    better = "higher"
+
+    def score(self, outcome: Outcome) -> float | None:
+        model, evidence = outcome.estimate, outcome.evidence
+        if not isinstance(model, Model) or not model.runs_at(evidence.record.dt):
+            return None
+        plant = evidence.scenario.plant
+        if isinstance(plant, Measured):
+            fitted = plant.fitted_samples
+            measured = plant.record.y[fitted:]
+            if not measured.size:
+                return None
+            simulated: Array | None = model.simulate(plant.record, initial_from=fitted)[fitted:]
+        else:
+            measured = evidence.validation.y
+            if _needs_loop(evidence):
+                simulated = _run_in_loop(model, evidence)
+            else:
+                simulated = model.simulate(evidence.validation, initial_from=len(measured))
+        if simulated is None:
+            return None
+        if simulated.shape != measured.shape:
+            raise EstimationError(f"simulate gave shape {simulated.shape}, not {measured.shape}")
+        fits = fit_percent(measured, simulated)
+        return None if np.isnan(fits).all() else float(np.nanmean(fits))
+
+
+def _needs_loop(evidence: Evidence) -> bool:
+    true = evidence.truth.model
+    if true is None or not evidence.validation_setup.controller or not evidence.truth.plant.linear:
+        return False
+    return evidence.for_this_plant("unstable", lambda: true.pole_radius > 1 - 1e-7)
+
+
+def _run_in_loop(model: Model, evidence: Evidence) -> Array | None:
+    setup = evidence.validation_setup
+    system = model.state_space() if isinstance(model, LinearModel) else None
+    if system is None or (system.d.any() and any(law.num[0] for law in setup.laws)):
+        cause = "is not linear" if system is None else "would form an algebraic loop"
+        message = f"no validation_fit: the plant needs its controller, and the model {cause}"
+        warnings.warn(message, PlantbenchWarning, stacklevel=1)
+        return None
+    try:
+        return replace(setup, plant=StateSpace.like(system)).run(evidence.validation_streams)[0].y
+    except DivergedError:
+        return np.full(evidence.validation.y.shape, np.inf)
+
+
+class DelayCorrect(Metric):
+    """1 where the lag of every input's first term is the plant's, else 0."""
+
+    kind = "delay_correct"
+    better = "higher"
+
+    def score(self, outcome: Outcome) -> float | None:
+        model, true = outcome.estimate, outcome.evidence.truth.model
+        if not isinstance(model, LinearModel) or model.delay is None or true is None:
+            return None
+        sampled = outcome.evidence.for_this_plant("polynomial", lambda: as_polynomial(true))
+        if sampled is None or not model.runs_at(true.dt):
+            return None
+        return float(model.delay == (true.delay or sampled.delay))
+
+
+class FitSeconds(Metric):
+    """The processor time of the fit, without imports and compilation."""
+
+    kind = "fit_seconds"
+    better = "lower"
+    targets = None
+
+    def score(self, outcome: Outcome) -> float:
+        return outcome.seconds

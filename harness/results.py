@@ -1,0 +1,132 @@
+"""A finished run."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..scenarios.gate import Gate
+from .gates import GateResult, check_gate
+from .ranking import Place, rank
+from .statistics import summary_rows
+from .table import Group, groups
+from .trial import Status
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUMMARY = (
+    "scenario",
+    "case",
+    "estimator",
+    "metric",
+    "n",
+    "failed",
+    "mean",
+    "sd",
+    "median",
+    "truth",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CaseResult:
+    """One case of one scenario."""
+
+    scenario: dict[str, Any]
+    key: str
+    groups: dict[str, Group]
+    better: dict[str, str | None]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        values: dict[str, Any] = json.loads(self.key)
+        return values
+
+    @cached_property
+    def summary(self) -> list[dict[str, Any]]:
+        return [row for group in self.groups.values() for row in summary_rows(group)]
+
+    @cached_property
+    def gates(self) -> list[GateResult]:
+        return [
+            result
+            for table in self.scenario["gates"]
+            for result in check_gate(Gate(**table), self.scenario["name"], self.key, self.groups)
+        ]
+
+    @property
+    def overfailed(self) -> list[Group]:
+        """The estimators with more failed trials than the scenario allows."""
+        allowed = self.values.get("max_failure_rate", self.scenario["max_failure_rate"])
+        return [
+            each for each in self.groups.values() if each.failed / (each.attempted or 1) > allowed
+        ]
+
+    @cached_property
+    def rank_by(self) -> str | None:
+        """The scenario's choice, or else the first usual metric that most estimators have."""
+        if chosen := self.values.get("rank_by", self.scenario.get("rank_by")):
+            return str(chosen)
+        counts = {
+            metric: sum(metric in group.columns for group in self.groups.values())
+            for metric in ("response_error", "validation_fit")
+        }
+        return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+    @cached_property
+    def ranking(self) -> list[Place]:
+        if self.rank_by is None:
+            return []
+        lower = self.better[self.rank_by.partition(":")[0]] == "lower"
+        return rank(list(self.groups.values()), self.rank_by, lower)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The trials of a run, and what follows from them."""
+
+    manifest: dict[str, Any]
+    trials: "pd.DataFrame"
+    """One row a trial, as in ``trials.parquet``."""
+    exhibits: dict[str, dict[str, Any]]
+    reused: int = 0
+
+    @cached_property
+    def cases(self) -> list[CaseResult]:
+        scenarios = {table["name"]: table for table in self.manifest["scenarios"]}
+        found: dict[tuple[str, str], dict[str, Group]] = {}
+        for group in groups(self.trials):
+            found.setdefault((group.scenario, group.case), {})[group.estimator] = group
+        return [
+            CaseResult(scenarios[name], key, members, self.manifest["better"])
+            for (name, key), members in found.items()
+        ]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of trials by how they ended."""
+        counts = Counter(self.trials["status"])
+        return {status.value: counts[status.value] for status in Status}
+
+    @property
+    def summary(self) -> "pd.DataFrame":
+        """One row for each scenario, case, estimator and metric."""
+        import pandas as pd
+
+        return pd.DataFrame([row for case in self.cases for row in case.summary], columns=_SUMMARY)
+
+    @property
+    def gates(self) -> list[GateResult]:
+        """Each gate in each case."""
+        return [gate for case in self.cases for gate in case.gates]
+
+    @property
+    def passed(self) -> bool:
+        """Whether a trial succeeded, every gate held, and no more trials failed than allowed."""
+        held = all(gate.passed for gate in self.gates)
+        return bool(self.counts["ok"]) and held and not any(case.overfailed for case in self.cases)
+
+    def __repr__(self) -> str:
+        return f"Run({'passed' if self.passed else 'failed'}, {self.counts})"

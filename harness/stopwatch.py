@@ -1,0 +1,81 @@
+"""A worker's clock, which stands still during imports and compilation."""
+
+import builtins
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .protocol import Note
+
+
+class Stopwatch:
+    """Hooks into this process for good, so it belongs in a worker only."""
+
+    def __init__(self, send: Callable[[Note], None]) -> None:
+        self._send = send
+        self._depth = 0
+        self._paused_at = self._excluded = 0.0
+        self._watch_compiler()
+        self._watch_imports()
+
+    def __call__(self) -> float:
+        """Processor seconds, less the pauses."""
+        return time.process_time() - self._excluded
+
+    def pause(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._depth += 1
+            if self._depth == 1:
+                self._paused_at = time.process_time()
+                self._send(Note.PAUSE)
+
+    def resume(self) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self._depth -= 1
+            if self._depth == 0:
+                self._send(Note.RESUME)
+                self._excluded += time.process_time() - self._paused_at
+
+    def _watch_imports(self) -> None:
+        original = builtins.__import__
+
+        def timed(name: str, *args: Any, **kwargs: Any) -> Any:
+            if self._depth or _is_loaded(name, *args, **kwargs):
+                return original(name, *args, **kwargs)
+            self.pause()
+            try:
+                return original(name, *args, **kwargs)
+            finally:
+                self.resume()
+
+        builtins.__import__ = timed
+
+    def _watch_compiler(self) -> None:
+        from numba.core import event
+
+        def listen(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
+            methods = {"on_start": lambda *_: start(), "on_end": lambda *_: end()}
+            event.register(kind, type("Listener", (event.Listener,), methods)())
+
+        announced = threading.Event()
+
+        def announce() -> None:
+            if not announced.is_set():
+                announced.set()
+                self._send(Note.COMPILING)
+
+        listen("numba:compiler_lock", self.pause, self.resume)
+        listen("numba:run_pass", announce, lambda: None)
+
+
+def _is_loaded(
+    name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+) -> bool:
+    """Whether a call of `__import__` with these arguments has nothing to load."""
+    if level:
+        package = ((globals or {}).get("__package__") or "").rsplit(".", level - 1)[0]
+        name = f"{package}.{name}" if name else package
+    loaded = getattr(sys.modules.get(name), "__dict__", None)
+    return loaded is not None and all(member in loaded for member in fromlist or ())

@@ -1,0 +1,1 @@
+"""A finished run as terminal tables, HTML, Markdown, JUnit and JSON. Nothing here scores."""

@@ -1,0 +1,17 @@
+"""The reports of a run folder."""
+
+from pathlib import Path
+
+from ..harness.files import write_atomically
+from ..harness.results import Run
+from .html import html
+from .junit import junit
+from .text import markdown
+
+
+def write_reports(run: Run, folder: Path) -> Path:
+    """Write them all, and return the path of the page."""
+    write_atomically(folder / "summary.md", markdown(run))
+    write_atomically(folder / "junit.xml", junit(run))
+    write_atomically(folder / "report.html", html(run))
+    return folder / "report.html"

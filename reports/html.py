@@ -1,0 +1,46 @@
+"""A run as ``report.html``."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from ..harness.results import CaseResult, Run
+from . import scoreboard
+from .page import Block, Code, Folded, Heading, Section, page
+from .plots import pictures
+
+# A picture takes a few tenths of a second, so a long sweep is drawn at its ends and its middle.
+_DRAWN_CASES = 3
+
+
+def html(run: Run) -> str:
+    explanation = (
+        "Estimators share their seeds. Two are tied where the 95% interval of their median paired "
+        "difference holds zero, and a failed trial counts as the worst result."
+    )
+    sections = [Section("Ranking", [*map(scoreboard.ranking, run.cases), explanation])]
+    checks = [table for table in (scoreboard.gates(run), scoreboard.notes(run)) if table.rows]
+    if checks:
+        sections.append(Section("Checks", checks))
+    for scenario in run.manifest["scenarios"]:
+        cases = [case for case in run.cases if case.scenario is scenario]
+        settings = Folded("Settings", [Code(json.dumps(scenario, indent=2, ensure_ascii=False))])
+        content = [scenario["description"], *_cases(run, cases), settings]
+        sections.append(Section(scenario["name"], content))
+    versions = ", ".join(f"{name} {version}" for name, version in run.manifest["versions"].items())
+    footer = f"{run.manifest['created']} · first seed {run.manifest['first_seed']} · {versions}"
+    return page("plantbench run", scoreboard.verdict(run), run.passed, sections, footer)
+
+
+def _cases(run: Run, cases: Sequence[CaseResult]) -> Iterator[Block]:
+    drawn = {round(step * (len(cases) - 1) / (_DRAWN_CASES - 1)) for step in range(_DRAWN_CASES)}
+    for index, case in enumerate(cases):
+        if case.values:
+            yield Heading(scoreboard.title(case))
+        yield scoreboard.scores(case)
+        if index in drawn:
+            yield from pictures(case, run.exhibits[case.scenario["name"]].get(case.key))
+        parameters = scoreboard.parameters(case)
+        yield Folded("Parameters", [parameters]) if len(parameters.rows) > 12 else parameters
+        for name, group in case.groups.items():
+            if trace := next((text for text in group.rows["traceback"] if text), None):
+                yield Folded(f"The first traceback of {name}", [Code(trace)])

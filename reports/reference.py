@@ -1,0 +1,87 @@
+"""The catalogue as ``plantbench list`` shows it, and as the reference pages of the docs."""
+
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from ..core.errors import InputError, unknown
+from ..core.settings import Settings
+from ..harness.catalogue import REGISTRIES, description, settings
+from ..scenarios.gate import Gate
+from ..scenarios.loading import bundled
+from ..scenarios.scenario import Scenario
+from ..scenarios.text import read_text
+from .tables import Table
+
+_TOPICS = ("suites", *REGISTRIES)
+
+
+def listing(topic: str | None) -> dict[str, list[dict[str, Any]]]:
+    """The entries of all topics, of one topic such as "plants", or of one kind such as "armax"."""
+    if topic is None:
+        return {name: list(_entries(name)) for name in _TOPICS}
+    for name in (topic, f"{topic}s"):
+        if name in _TOPICS:
+            return {name: list(_entries(name))}
+    everything = listing(None)
+    found = {
+        name: [e for e in entries if e["kind"] == topic] for name, entries in everything.items()
+    }
+    if not any(found.values()):
+        kinds = [entry["kind"] for entries in everything.values() for entry in entries]
+        hint = unknown(topic, [*_TOPICS, *kinds])
+        raise InputError(f"list: {hint if 'did you' in hint else unknown(topic, _TOPICS)}")
+    return {name: entries for name, entries in found.items() if entries}
+
+
+def _entries(topic: str) -> Iterator[dict[str, Any]]:
+    if topic != "suites":
+        for kind, declared in REGISTRIES[topic].kinds.items():
+            keys = [vars(setting) for setting in settings(declared)]
+            yield {"kind": kind, "description": description(declared), "settings": keys}
+        return
+    for name, files in bundled().items():
+        said = [f"{f.stem}: {tomllib.loads(read_text(f)).get('description', '')}" for f in files]
+        text = "\n\n".join([", ".join(file.stem for file in files), *said])
+        yield {"kind": name, "description": text, "settings": []}
+
+
+def listing_blocks(topic: str | None) -> Iterator[Table | str]:
+    """An overview of several kinds, or all about a single one."""
+    for name, entries in listing(topic).items():
+        if len(entries) == 1 and entries[0]["kind"] == topic:
+            yield f"{topic} ({name})\n\n{entries[0]['description']}\n"
+            table = Table("", ["setting", "default", "meaning"])
+            for setting in entries[0]["settings"]:
+                table.add(*setting.values())
+        else:
+            table = Table(
+                name, ["kind", "scenarios" if name == "suites" else "what it is", "settings"]
+            )
+            for entry in entries:
+                keys = ", ".join(setting["name"] for setting in entry["settings"]) if topic else ""
+                table.add(entry["kind"], entry["description"].partition("\n\n")[0], keys)
+        if table.rows:
+            yield table.without_empty_columns()
+
+
+def reference_pages() -> dict[str, str]:
+    """The Markdown of ``docs/reference`` by file name."""
+    topics: dict[str, dict[str, type[Settings]]] = {
+        "scenario": {"top level": Scenario, "gates": Gate}
+    }
+    topics |= {name: registry.kinds for name, registry in REGISTRIES.items()}
+    pages = {}
+    for topic, kinds in topics.items():
+        parts = [f"# {topic.capitalize()}", "<!-- Written by docs/write_reference.py. -->"]
+        for kind, declared in kinds.items():
+            parts += [f"## {kind}", description(declared).replace("``", "`")]
+            rows = [
+                f"| `{each.name}` | {each.default} | {each.meaning.replace('|', '&#124;')} |"
+                for each in settings(declared)
+            ]
+            if rows:
+                header = ["| setting | default | meaning |", "| --- | --- | --- |"]
+                parts.append("\n".join(header + rows).replace("``", "`"))
+        pages[f"{topic}.md"] = "\n\n".join(parts) + "\n"
+    return pages

@@ -1,0 +1,158 @@
+"""What every report of a run says, as plain text and tables."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..harness.gates import GateResult
+from ..harness.results import CaseResult, Run
+from ..harness.table import Group
+from .tables import Table, number
+
+_MEANS = ("coverage", "efficiency", "delay_correct", "detected", "false_alarm", "isolated")
+
+
+def verdict(run: Run) -> str:
+    """One sentence on why the run passed or failed."""
+    missed = sum(not gate.passed for gate in run.gates)
+    trials = ", ".join(f"{count} {status}" for status, count in run.counts.items() if count)
+    reasons = [f"{missed} of {len(run.gates)} gates missed"] if missed else []
+    if any(case.overfailed for case in run.cases):
+        reasons.append("more trials failed than allowed")
+    if not run.counts["ok"]:
+        reasons.append("no trial succeeded")
+    if run.passed:
+        reasons = [f"{len(run.gates)} of {len(run.gates)} gates held" if run.gates else "no gates"]
+    return f"{'Passed' if run.passed else 'Failed'}: {'; '.join(reasons)}. Trials: {trials}."
+
+
+def case_title(scenario: str, values: Mapping[str, Any]) -> str:
+    swept = (f"{path} = {json.dumps(value, ensure_ascii=False)}" for path, value in values.items())
+    return ", ".join([scenario, *swept])
+
+
+def title(case: CaseResult) -> str:
+    return case_title(case.scenario["name"], case.values)
+
+
+def _tally(group: Group) -> str:
+    return ", ".join(f"{count} {status}" for status, count in group.counts.items() if count)
+
+
+def ranking(case: CaseResult) -> Table:
+    """Best first; estimators that have no such score follow without a rank."""
+    header = ["rank", "estimator", f"median {case.rank_by}", "worse by (95% interval)", "trials"]
+    table = Table(title(case), header)
+    for place in case.ranking:
+        gap = ""
+        if place.gap is not None:
+            middle, low, high = (number(value, 2) for value in place.gap)
+            interval = "" if low == high == middle else f" ({low} to {high})"
+            gap = f"{middle}{interval} than {place.versus}"
+        group = case.groups[place.estimator]
+        rank = f"{place.rank} tied" if place.tied else str(place.rank)
+        cells = rank, place.estimator, number(place.median), gap, _tally(group)
+        table.add(*cells, tone="bad" if group in case.overfailed else "")
+    ranked = {place.estimator for place in case.ranking}
+    for name, group in case.groups.items():
+        if name not in ranked and group.attempted:
+            table.add("", name, "", "", _tally(group), tone="bad" if group.failed else "")
+    return table.without_empty_columns()
+
+
+def scores(case: CaseResult) -> Table:
+    """A row for each estimator; shares as means, the rest as medians."""
+    rows = [row for row in case.summary if not row["metric"].startswith("param:")]
+    metrics = sorted(
+        {row["metric"] for row in rows}, key=lambda m: (m == "fit_seconds", m in _MEANS, m)
+    )
+    found = {
+        (row["estimator"], row["metric"]): row["mean" if row["metric"] in _MEANS else "median"]
+        for row in rows
+    }
+    names = [name for name, group in case.groups.items() if group.counts["ok"]]
+    table = Table("Scores: medians, and means of shares", ["metric", *names])
+    if len(names) > len(metrics):
+        table = Table(table.title, ["estimator", *metrics, "failed"])
+        for name in names:
+            cells = (number(found.get((name, metric))) for metric in metrics)
+            table.add(name, *cells, str(case.groups[name].failed or ""))
+        return table.without_empty_columns()
+    for metric in metrics:
+        table.add(metric, *(number(found.get((name, metric))) for name in names))
+    if any(case.groups[name].failed for name in names):
+        table.add("failed trials", *(str(case.groups[name].failed) for name in names), tone="bad")
+    return table
+
+
+def parameters(case: CaseResult) -> Table:
+    table = Table("Parameters", ["estimator", "parameter", "truth", "mean", "sd", "n", "failed"])
+    for row in case.summary:
+        if row["metric"].startswith("param:"):
+            figures = number(row["truth"]), number(row["mean"]), number(row["sd"], 2)
+            counts = str(row["n"]), str(row["failed"] or "")
+            table.add(row["estimator"], row["metric"][6:], *figures, *counts)
+    return table.without_empty_columns()
+
+
+def gate_text(gate: GateResult) -> str:
+    """For example ``median response_error ≤ 0.5``."""
+    subject = f"{gate.statistic} {gate.metric}"
+    if gate.relative_to is not None:
+        subject += f" over that of {gate.relative_to}"
+    if gate.min is not None and gate.max is not None:
+        return f"{subject} in {gate.min:g} to {gate.max:g}"
+    return f"{subject} ≤ {gate.max:g}" if gate.min is None else f"{subject} ≥ {gate.min:g}"
+
+
+def gate_value(gate: GateResult) -> str:
+    beside = f" ({gate.failed} failed trials left out)" if gate.failed else ""
+    return (number(gate.value) or "no value") + beside
+
+
+def gates(run: Run) -> Table:
+    """The missed ones first."""
+    table = Table("Gates", ["result", "case", "estimator", "gate", "value"])
+    for gate in sorted(run.gates, key=lambda gate: gate.passed):
+        where = case_title(gate.scenario, gate.case), gate.estimator or "any"
+        cells = "held" if gate.passed else "MISSED", *where, gate_text(gate), gate_value(gate)
+        table.add(*cells, tone="" if gate.passed else "bad")
+    return table
+
+
+def incidents(group: Group) -> Iterator[tuple[str, str, int]]:
+    """(what, message, trials) for failures, skips and warnings; the three commonest of each."""
+    rows = group.rows
+    said: dict[str, Counter[str]] = {}
+    for status, message, warned in zip(
+        rows["status"], rows["message"], rows["warnings"], strict=True
+    ):
+        if status != "ok":
+            said.setdefault(status, Counter())[message] += 1
+        said.setdefault("warning", Counter()).update(warned.splitlines())
+    for what, messages in said.items():
+        common = messages.most_common(3)
+        yield from ((what, message, count) for message, count in common)
+        if rest := messages.total() - sum(count for _, count in common):
+            yield what, "other messages; see trials.parquet", rest
+
+
+def notes(run: Run) -> Table:
+    """Failures, skips and warnings, summed over each scenario's cases."""
+    totals: Counter[tuple[str, str, str, str]] = Counter()
+    for case in run.cases:
+        for name, group in case.groups.items():
+            for what, message, count in incidents(group):
+                totals[what, group.scenario, name, message[:300]] += count
+    table = Table(
+        "Failures, warnings and skips", ["what", "scenario", "estimator", "message", "trials"]
+    )
+    order = {"warning": 1, "skipped": 2}
+    for key, count in sorted(totals.items(), key=lambda item: order.get(item[0][0], 0)):
+        table.add(
+            *key,
+            str(count),
+            tone="muted" if key[0] == "skipped" else "" if key[0] in order else "bad",
+        )
+    return table

@@ -1,0 +1,53 @@
+"""A run in the terminal, as Markdown and as JSON."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from ..harness.results import Run
+from . import scoreboard
+from .tables import Table, escape_markdown
+
+# Longer tables of parameters stay in the files.
+_TERMINAL_ROWS = 30
+
+
+def _case_tables(run: Run) -> Iterator[Table]:
+    for case in run.cases:
+        yield from (scoreboard.ranking(case), scoreboard.scores(case), scoreboard.parameters(case))
+
+
+def print_run(run: Run, console: Console, errors: Console) -> None:
+    """Results on `console`; failures, warnings and skips on `errors`."""
+    brief = len(run.cases) > 3
+    tables = map(scoreboard.ranking, run.cases) if brief else _case_tables(run)
+    for table in tables:
+        if table.rows and (table.title != "Parameters" or len(table.rows) <= _TERMINAL_ROWS):
+            console.print(table.for_terminal())
+    for table, stream in ((scoreboard.gates(run), console), (scoreboard.notes(run), errors)):
+        if table.rows:
+            stream.print(table.for_terminal())
+    style = "bold green" if run.passed else "bold red"
+    console.print(Text(scoreboard.verdict(run), style), soft_wrap=True)
+
+
+def markdown(run: Run) -> str:
+    tables = [scoreboard.gates(run), scoreboard.notes(run), *_case_tables(run)]
+    parts = [table.markdown() for table in tables if table.rows]
+    return (
+        "\n\n".join(["# plantbench run", escape_markdown(scoreboard.verdict(run)), *parts]) + "\n"
+    )
+
+
+def document(run: Run) -> dict[str, Any]:
+    """What ``--json`` prints."""
+    return {
+        "passed": run.passed,
+        "trials": run.counts,
+        "reused": run.reused,
+        "summary": [row for case in run.cases for row in case.summary],
+        "gates": [asdict(gate) for gate in run.gates],
+    }

@@ -1,0 +1,14 @@
+"""The kinds that a scenario file can name."""
+
+from ..core.registry import Registry
+from ..plants.base import Plant
+from ..plants.controllers import Controller
+from ..plants.faults.base import Fault
+from ..plants.signals import Signal
+
+_PLANTS = "plantbench.plants"
+
+PLANTS: Registry[Plant] = Registry("plant", Plant, _PLANTS, __package__)
+CONTROLLERS: Registry[Controller] = Registry("controller", Controller, _PLANTS)
+SIGNALS: Registry[Signal] = Registry("signal", Signal, _PLANTS, __package__)
+FAULTS: Registry[Fault] = Registry("fault", Fault, _PLANTS)

@@ -1,0 +1,129 @@
+"""Finding and reading scenario files."""
+
+import os
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..core.errors import InputError, SettingError, unknown
+from ..core.settings import steps_of
+from .plugins import as_estimator, is_reference
+from .scenario import Scenario
+from .text import read_text
+
+Source: TypeAlias = str | os.PathLike[str]
+SUITES = Path(__file__).parent / "suites"
+
+
+def bundled() -> dict[str, list[Path]]:
+    """The files of each bundled suite."""
+    folders = sorted(folder for folder in SUITES.iterdir() if folder.is_dir())
+    return {folder.name: files for folder in folders if (files := sorted(folder.glob("*.toml")))}
+
+
+def find(source: Source) -> list[Path]:
+    """The files of a path, of a bundled suite, or of a bundled ``suite/scenario``."""
+    path, suites = Path(source), bundled()
+    named = suites | {f"{name}/{f.stem}": [f] for name, files in suites.items() for f in files}
+    if path.is_file():
+        return [path]
+    if path.is_dir() and (files := sorted(path.glob("*.toml"))):
+        return files
+    if isinstance(source, str) and source in named:
+        return named[source]
+    if path.is_dir():
+        raise InputError(f"{path}: the folder holds no .toml file")
+    if path.suffix or not isinstance(source, str):
+        raise InputError(f"{path}: no such file")
+    choices = named if "/" in source else suites
+    raise InputError(f"no such file or folder, and {unknown(source, choices, 'suite')}")
+
+
+def load(source: Source) -> Scenario:
+    """Read and check one scenario: a TOML file, or a bundled ``suite/scenario``.
+
+    Examples
+    --------
+    >>> record, truth = load("quick/noisy-loop").simulate(seed=0)
+    >>> record
+    Record(2000 samples, dt=1, u -> y)
+    """
+    files = find(source)
+    if len(files) > 1:
+        names = ", ".join(f"{source}/{file.stem}" for file in files)
+        raise InputError(f"{source} holds {len(files)} scenarios; name one of {names}")
+    path = files[0]
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    with errors_in(path):
+        scenario = Scenario(**_resolved({"name": path.stem} | table, path.parent))
+        for case in scenario.cases():
+            case.scenario.verify()
+    return scenario
+
+
+@contextmanager
+def errors_in(source: object) -> Iterator[None]:
+    """Put the file's name before a setting's place."""
+    try:
+        yield
+    except SettingError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """With paths made absolute, users' code loaded, and the sweep's keys as flat paths."""
+    if table.get("format", 1) != 1:
+        raise SettingError("format", f"found {table['format']!r}, but this plantbench reads 1")
+    plant = table.get("plant")
+    if isinstance(plant, dict) and isinstance(plant.get("file"), str):
+        plant["file"] = _absolute(plant["file"], folder)
+    if isinstance(table.get("estimators"), list):
+        for index, entry in enumerate(table["estimators"]):
+            if isinstance(entry, dict) and is_reference(entry.get("kind")):
+                try:
+                    table["estimators"][index] = as_estimator(entry.pop("kind"), folder, entry)
+                except SettingError as error:
+                    raise error.within(f"estimators[{index}]") from error
+    if isinstance(table.get("sweep"), dict):
+        sweep = table["sweep"] = _flat(table["sweep"])
+        if isinstance(sweep.get("plant.file"), list):
+            sweep["plant.file"] = [_absolute(str(file), folder) for file in sweep["plant.file"]]
+        _fill_from_sweep(table, sweep)
+    for gate in table["gates"] if isinstance(table.get("gates"), list) else []:
+        if isinstance(gate, dict) and isinstance(gate.get("case"), dict):
+            gate["case"] = _flat(gate["case"], frozenset(table.get("sweep") or ()))
+    return table
+
+
+def _absolute(file: str, folder: Path) -> str:
+    return str((folder / Path(file).expanduser()).resolve())
+
+
+def _flat(
+    table: dict[str, Any], whole: frozenset[str] = frozenset(), prefix: str = ""
+) -> dict[str, Any]:
+    """TOML nests a dotted key that has no quotes; both spellings mean the same path."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and prefix + key not in whole
+        flat |= _flat(value, whole, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
+
+
+def _fill_from_sweep(table: dict[str, Any], sweep: dict[str, Any]) -> None:
+    """A key that only the sweep gives takes its first value, so that it need not stand twice."""
+    for path, values in sweep.items():
+        *outer, last = steps_of(path) or [""]
+        holder: Any = table
+        for step in outer:
+            if isinstance(holder, list) and step.isdigit() and int(step) < len(holder):
+                holder = holder[int(step)]
+            else:
+                holder = holder.get(step) if isinstance(holder, dict) else None
+        if isinstance(holder, dict) and isinstance(values, list) and values:
+            holder.setdefault(last, values[0])

@@ -1,0 +1,181 @@
+"""A scenario: a plant in its surroundings, the estimators to try, and the limits they must keep."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ..core.errors import InputError, SettingError, unknown
+from ..core.record import Record
+from ..core.settings import ONE_OR_MORE, Count, Interval, Positive, Settings, Share
+from ..estimators.base import AnyEstimator
+from ..plants.base import Emulator, Plant
+from ..plants.controllers import Controller
+from ..plants.experiment import Experiment
+from ..plants.faults.base import Fault
+from ..plants.signals import Signal
+from ..plants.streams import Streams
+from ..plants.truth import Truth
+from .gate import Gate
+from .kinds import CONTROLLERS, FAULTS, PLANTS, SIGNALS
+from .measured import Measured
+
+_Signals = Annotated[tuple[Annotated[Signal, SIGNALS.field], ...], ONE_OR_MORE]
+_NOT_SWEPT = ("format", "name", "description", "sweep", "gates", "seeds")
+
+
+class Scenario(Settings):
+    """The top level of a scenario file."""
+
+    format: Literal[1] = 1
+    """The version of the file format."""
+    name: str
+    """Its name in results; the file's name if left out."""
+    description: str = ""
+    """What it is meant to show; the report prints it."""
+    samples: Annotated[int, Field(ge=2)] | None = None
+    """The length of a record; a measured plant has its own."""
+    seeds: Count | None = None
+    """The number of records; 100, or 1 for a measured plant."""
+    timeout: Positive = 60.0
+    """The seconds that one trial may take."""
+    max_failure_rate: Share = 0.0
+    """The share of each estimator's trials in a case that may fail."""
+    plant: Annotated[Plant, PLANTS.field]
+    """What is identified."""
+    controller: Annotated[tuple[Annotated[Controller, CONTROLLERS.field], ...], ONE_OR_MORE] = ()
+    """One table for all loops, or one each. Left out, the loop is open and u = r."""
+    reference: _Signals = ()
+    """One table for all channels, or one each."""
+    validation: _Signals = ()
+    """The reference of the validation experiment; a fresh draw of `reference` if left out."""
+    faults: tuple[Annotated[Fault, FAULTS.field], ...] = ()
+    """What goes wrong."""
+    experiments: Count = 1
+    """With more than one, estimators get a list of independent records."""
+    baseline: bool = False
+    """Whether each record comes with a fault-free one of the same plant, as `record.baseline`."""
+    estimators: tuple[AnyEstimator, ...] = ()
+    """Left out, every built-in estimator runs with its defaults."""
+    metrics: tuple[dict[str, Any], ...] = ()
+    """Scores beyond the usual ones, as tables with a kind."""
+    band: Interval | None = None
+    """[low, high] in rad/s for `response_error`; Nyquist/1000 to Nyquist if left out."""
+    rank_by: str | None = None
+    """The metric of the ranking; `response_error`, or else `validation_fit`, if left out."""
+    sweep: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] | None = None
+    """Paths such as ``"plant.noise_sd"`` with their values; every combination is a case."""
+    gates: tuple[Gate, ...] = ()
+    """The limits that decide the exit code."""
+
+    def check(self) -> None:
+        if self.is_measured:
+            emulated = ("samples", "controller", "reference", "validation", "faults", "baseline")
+            for key in (*emulated, "experiments"):
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise SettingError(key, "does not apply to a measured plant")
+        elif self.samples is None:
+            raise SettingError("samples", "is required")
+        elif isinstance(self.plant, Emulator) and not (
+            self.reference or self.plant.own_reference()
+        ):
+            raise SettingError("reference", f"is required; choose from {', '.join(SIGNALS.kinds)}")
+        for label, count in Counter(estimator.label for estimator in self.estimators).items():
+            if count > 1:
+                raise SettingError("estimators", f'{count} are called "{label}"; give each a name')
+        for path in self.sweep or {}:
+            if path.split(".")[0].split("[")[0] in _NOT_SWEPT:
+                raise SettingError("sweep", f'"{path}" cannot be swept')
+        for index, gate in enumerate(self.gates):
+            self._check_case(gate.case or {}, f"gates[{index}].case")
+
+    def _check_case(self, case: dict[str, Any], place: str) -> None:
+        sweep = self.sweep or {}
+        for path, value in case.items():
+            if path not in sweep:
+                raise SettingError(place, unknown(path, sweep, "swept key"))
+            if value not in sweep[path]:
+                raise SettingError(place, f'the sweep of "{path}" has no value {value!r}')
+
+    @property
+    def is_measured(self) -> bool:
+        return isinstance(self.plant, Measured)
+
+    @property
+    def seed_count(self) -> int:
+        return self.seeds or (1 if self.is_measured else 100)
+
+    def cases(self) -> list["Case"]:
+        """The scenario for each combination of the sweep; just itself without one."""
+        if not self.sweep:
+            return [Case({}, self)]
+        plain, cases = self.changed({"sweep": None, "gates": ()}), []
+        for path, listed in self.sweep.items():
+            if any(value in listed[:index] for index, value in enumerate(listed)):
+                raise SettingError("sweep", f'"{path}" lists a value twice')
+        for combination in itertools.product(*self.sweep.values()):
+            values = dict(zip(self.sweep, combination, strict=True))
+            try:
+                cases.append(Case(values, plain.changed(values)))
+            except SettingError as error:
+                raise SettingError("sweep", str(error)) from None
+        return cases
+
+    def verify(self) -> None:
+        """Check what needs more than the settings: that files read, and that the loop wires."""
+        try:
+            dt = (
+                self.plant.record.dt if isinstance(self.plant, Measured) else self.setup(0).plant.dt
+            )
+        except SettingError as error:
+            raise error.within("plant") from None
+        if isinstance(self.plant, Emulator):
+            self.setup(0).wire(Streams(0))
+            if self.validation:
+                try:
+                    replace(self.setup(0), reference=self.validation, faults=()).wire(Streams(0))
+                except SettingError as error:
+                    place = error.place.replace("reference", "validation", 1)
+                    raise SettingError(place, error.cause) from None
+        nyquist = math.pi / dt
+        if self.band and not 0 < self.band[0] < self.band[1] <= nyquist * (1 + 1e-4):
+            raise SettingError("band", f"must lie above 0 and up to Nyquist, {nyquist:.6g} rad/s")
+
+    def setup(self, seed: int) -> Experiment:
+        """The experiment of one seed, with the plant that this seed draws."""
+        if not isinstance(self.plant, Emulator) or self.samples is None:
+            raise InputError(f"{self.name}: a measured plant cannot be run again")
+        plant = self.plant.drawn(Streams(seed).below("draw"))
+        reference = self.reference or plant.own_reference()
+        controller = self.controller or plant.own_controller()
+        return Experiment(plant, self.samples, reference, controller, self.faults)
+
+    def simulate(self, seed: int = 0, experiment: int = 0) -> tuple[Record, Truth]:
+        """The record that estimators get for a seed, and the truth behind it.
+
+        The sweep is not applied; `cases` gives the swept scenarios.
+        """
+        if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+            raise InputError(f"seed: expected a whole number from 0, found {seed!r}")
+        if isinstance(self.plant, Measured):
+            return self.plant.record[: self.plant.fitted_samples], Truth()
+        setup, streams = replace(self.setup(seed), number=experiment), Streams(int(seed))
+        if experiment:
+            streams = streams.below(f"experiment {experiment}")
+        record, truth = setup.run(streams)
+        if self.baseline:
+            healthy = replace(setup, faults=()).run(streams.below("baseline"))[0]
+            record = record.replace(baseline=healthy)
+        return record, truth
+
+
+@dataclass(frozen=True)
+class Case:
+    """One point of a sweep."""
+
+    values: dict[str, Any]
+    scenario: Scenario
