@@ -143,7 +143,9 @@ class ProcessModel(ContinuousModel):
                 for times in (self.tz, self.tp)
             )
             for w, z in zip(self.tw[index], self.zeta[index], strict=True):
-                below.append(f"(1 {'-' if z < 0 else '+'} {abs(2 * z * w):.5g} s + {w * w:.5g} s^2)")
+                below.append(
+                    f"(1 {'-' if z < 0 else '+'} {abs(2 * z * w):.5g} s + {w * w:.5g} s^2)"
+                )
             below = ["s"] * self.integrators[index] + below
             text = " ".join([f"{self.gain[index]:.5g}", *above])
             if below:
