@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.models.linear import LinearModel
+from ..core.record import Record
 from ..core.settings import Positive, Settings
 from .controllers import Controller
 from .loop import Loop
@@ -60,6 +61,10 @@ class Emulator(Plant):
         """The values that estimates of the same name are scored against."""
         model = self.model()
         return {} if model is None else model.parameters
+
+    def as_logged(self, record: Record) -> Record:
+        """The record as the plant's log keeps it, where that is less than the loop's signals."""
+        return record
 
     def drawn(self, streams: Streams) -> Self:
         """The plant of one seed, for emulators whose parameters vary between seeds."""

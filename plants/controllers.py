@@ -27,6 +27,10 @@ class Controller(Settings):
         """The linear law of each loop, where there is one; it goes into the record."""
         return None
 
+    def true_parameters(self) -> dict[str, float]:
+        """The values that estimates of the same name are scored against."""
+        return {}
+
 
 class LinearController(Controller):
     """A controller that is a transfer function from the error, followed by limits.
@@ -132,6 +136,9 @@ class PID(LinearController):
     """The derivative time in seconds."""
     tf: NonNegative = 0.0
     """The time constant of the derivative's filter in seconds."""
+
+    def true_parameters(self) -> dict[str, float]:
+        return {"kp": self.kp, "td": self.td} | ({} if self.ti is None else {"ti": self.ti})
 
     def fraction(self, dt: float) -> tuple[Array, Array]:
         difference = np.array([1.0, -1.0])

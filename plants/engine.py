@@ -54,6 +54,10 @@ class Engine:
         self._stages.append(stage)
         return stage
 
+    def stages_in(self, phase: Phase) -> list[Stage]:
+        """The stages that a phase has so far."""
+        return [stage for stage in self._stages if stage.phase is phase]
+
     def at(self, tick: int, action: Callable[[], object]) -> None:
         """Do something just before a tick. Longer stories are processes on `calendar`."""
         self.calendar.timeout(tick - self.now).callbacks.append(lambda _: action())  # type: ignore[arg-type]

@@ -66,6 +66,7 @@ class Experiment:
         )
         with _place("plant"):
             plant.attach(loop)
+        loop.closed = bool(self.controller)
         if self.controller:
             _check_count("controller", len(self.controller), inputs)
         else:
@@ -103,7 +104,10 @@ class Experiment:
             units=plant.units,
         )
         hidden = {name: loop.bus[rows].T for name, rows in loop.hidden.items()}
-        return record, Truth(plant.true_parameters(), model, hidden, tuple(loop.events), plant)
+        parameters = plant.true_parameters()
+        if len(loop.controllers) == 1:
+            parameters = loop.controllers[0].current.true_parameters() | parameters
+        return plant.as_logged(record), Truth(parameters, model, hidden, tuple(loop.events), plant)
 
 
 def _check_count(place: str, given: int, channels: int) -> None:

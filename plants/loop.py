@@ -52,6 +52,7 @@ class Loop(Engine):
         self.streams, self.noisy, self.feedthrough = streams, noisy, feedthrough
         self.reference = reference
         self.plant: Tunable[Any] = Tunable(plant)
+        self.closed = False
         self.controllers: list[Tunable[Any]] = []
         self.r = [self.row(column) for column in reference.T]
         self.u, self.applied, self.y = self.rows(inputs), self.rows(inputs), self.rows(outputs)

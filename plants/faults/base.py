@@ -1,16 +1,17 @@
 """The fault mechanism: when a fault acts, and where."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import simpy
+from numpy.typing import ArrayLike
 
 from ...core.errors import SettingError
-from ...core.settings import NonNegative, Settings
+from ...core.settings import NonNegative, Positive, Settings
 from ..loop import Loop
-from ..stages import Phase, Stage
+from ..stages import Phase, Stage, Step, copy_rows
 from ..streams import Streams
 from ..truth import Event
 
@@ -21,18 +22,27 @@ Switch: TypeAlias = Callable[[bool], None]
 class Fault(Settings):
     """Something that goes wrong for a while."""
 
+    severity: ClassVar[str] = "size"
+    """The setting that `plantbench stress` raises, if the fault has it."""
+
     name: str | None = None
     """A label for the fault log."""
     start: NonNegative = 0.0
     """The onset in seconds."""
     stop: NonNegative | None = None
     """The repair in seconds; never if left out."""
+    every: Positive | None = None
+    """Makes it come and go at random: the mean seconds of health between two episodes."""
+    lasting: Positive | None = None
+    """The mean seconds of such an episode. Both times are exponentially distributed."""
     where: Literal["loop", "log"] = "loop"
     """In the loop, plant and controller feel it; in the log, only the record shows it."""
 
     def check(self) -> None:
         if self.stop is not None and self.stop <= self.start:
             raise SettingError("stop", f"{self.stop:g} s is not after start = {self.start:g} s")
+        if (self.every is None) != (self.lasting is None):
+            raise SettingError("every", "a fault that comes at random needs every and lasting")
 
     @abstractmethod
     def arm(self, loop: Loop, streams: Streams) -> Switch:
@@ -52,17 +62,35 @@ class Fault(Settings):
         if loop.tick(self.start) >= loop.samples:
             end = (loop.samples - 1) * loop.dt
             raise SettingError("start", f"{self.start:g} s is after the last sample, at {end:g} s")
-        loop.calendar.process(self._story(loop, self.arm(loop, streams)))
+        episodes = self._episodes(loop, streams)
+        loop.calendar.process(self._story(loop, self.arm(loop, streams), episodes))
 
-    def _story(self, loop: Loop, switch: Switch) -> Generator[simpy.Event, None, None]:
-        yield loop.calendar.timeout(loop.tick(self.start))
-        switch(True)
-        entry = len(loop.events)
-        loop.events.append(Event(self.kind, loop.now * loop.dt, fault=True, details=self.details()))
-        if self.stop is not None:
-            yield loop.calendar.timeout(loop.tick(self.stop) - loop.now)
+    def _episodes(self, loop: Loop, streams: Streams) -> Iterator[tuple[int, int]]:
+        """The ticks of each onset and repair. One that lies past the record never comes."""
+        now, end = (
+            loop.tick(self.start),
+            loop.samples if self.stop is None else loop.tick(self.stop),
+        )
+        if self.every is None or self.lasting is None:
+            yield now, end
+            return
+        draws = streams.generator("episodes")
+        while (onset := now + round(draws.exponential(self.every) / loop.dt)) < end:
+            now = min(onset + max(round(draws.exponential(self.lasting) / loop.dt), 1), end)
+            yield onset, now
+
+    def _story(
+        self, loop: Loop, switch: Switch, episodes: Iterator[tuple[int, int]]
+    ) -> Generator[simpy.Event, None, None]:
+        details = self.details()
+        for onset, repair in episodes:
+            yield loop.calendar.timeout(onset - loop.now)
+            switch(True)
+            entry = len(loop.events)
+            loop.events.append(Event(self.kind, onset * loop.dt, fault=True, details=details))
+            yield loop.calendar.timeout(repair - onset)
             switch(False)
-            loop.events[entry] = replace(loop.events[entry], stop=loop.now * loop.dt)
+            loop.events[entry] = replace(loop.events[entry], stop=repair * loop.dt)
 
 
 class SignalFault(Fault):
@@ -92,3 +120,13 @@ class SignalFault(Fault):
 
         switch(False)
         return switch
+
+
+def with_history(loop: Loop, phase: Phase, step: Step, row: int, p: ArrayLike) -> Stage:
+    """A stage whose second port keeps the signal as it arrives, also while the fault is off.
+
+    Its state starts with the tick at which it expects to run next, so it can tell a new onset.
+    """
+    history = loop.row(0.0)
+    loop.add(phase, copy_rows, [row, history])
+    return loop.add(phase, step, [row, history], p, [-1.0, 0.0, 0.0])

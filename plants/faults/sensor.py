@@ -1,32 +1,96 @@
-"""Faults of a measurement."""
+"""Faults that distort, freeze or lose a measurement."""
 
 import numpy as np
 
 from ...core.arrays import Indices, Matrix, Vector
-from ...core.settings import NonNegative, Share
+from ...core.errors import SettingError
+from ...core.settings import Count, Positive, Share
 from ..loop import Loop
 from ..stages import Phase, Stage, Step
 from ..streams import Streams
-from .base import SignalFault
+from .base import SignalFault, with_history
 
 
 @Step
-def _add(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
-    bus[ports[0], k] += p[k]
+def scale_about(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+    """Multiply the distance from p[1] by p[0]."""
+    bus[ports[0], k] = p[1] + p[0] * (bus[ports[0], k] - p[1])
     return 0
 
 
-class Outliers(SignalFault):
-    """Adds +size or -size to a share of the samples, chosen at random."""
+class Gain(SignalFault):
+    """A calibration error: multiplies the signal's distance from a centre."""
 
-    kind = "outliers"
+    kind = "gain"
 
-    rate: Share
-    """The chance that a sample is hit."""
-    size: NonNegative
-    """In the signal's units."""
+    factor: float
+    """1 is healthy."""
+    centre: float = 0.0
+    """The value that still reads right."""
 
     def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
-        hit = streams.generator("hit").random(loop.samples) < self.rate
-        upward = streams.generator("sign").random(loop.samples) < 0.5
-        return loop.add(phase, _add, [row], hit * np.where(upward, self.size, -self.size))
+        return loop.add(phase, scale_about, [row], [self.factor, self.centre])
+
+
+@Step
+def _freeze(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+    if x[0] != k:  # a new onset
+        x[1] = p[0] if len(p) else bus[ports[1], max(k - 1, 0)]
+    x[0] = k + 1
+    bus[ports[0], k] = x[1]
+    return 0
+
+
+class Stuck(SignalFault):
+    """Freezes the signal."""
+
+    kind = "stuck"
+
+    value: float | None = None
+    """Where it sticks; at its last healthy value if left out."""
+
+    def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
+        return with_history(loop, phase, _freeze, row, [] if self.value is None else [self.value])
+
+
+@Step
+def _lose(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+    if p[k]:
+        bus[ports[0], k] = np.nan
+    return 0
+
+
+class Dropouts(SignalFault):
+    """Loses samples at random. They are NaN in the record, and a controller holds its output."""
+
+    kind = "dropouts"
+    severity = "rate"
+
+    rate: Share
+    """The share of the samples that is lost."""
+    length: Count = 1
+    """The samples that are lost together."""
+
+    def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
+        if phase is Phase.ACTUATOR:
+            raise SettingError("where", 'a plant always has an input; lose it with where = "log"')
+        lost = streams.generator("lost").random(-(-loop.samples // self.length)) < self.rate
+        return loop.add(phase, _lose, [row], lost[np.arange(loop.samples) // self.length])
+
+
+@Step
+def _round(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+    bus[ports[0], k] = p[0] * np.rint(bus[ports[0], k] / p[0])
+    return 0
+
+
+class Quantisation(SignalFault):
+    """Rounds to the nearest multiple of a step."""
+
+    kind = "quantisation"
+
+    size: Positive
+    """The step, in the signal's units."""
+
+    def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
+        return loop.add(phase, _round, [row], [self.size])
