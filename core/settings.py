@@ -38,11 +38,11 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 ONE_OR_MORE = BeforeValidator(_one_or_more)
 
 Count: TypeAlias = Annotated[int, Field(ge=1)]
-Order: TypeAlias = Annotated[int, Field(ge=0)]
+Order: TypeAlias = Annotated[int, Field(ge=0, le=10_000)]
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
-Coefficients: TypeAlias = Annotated[tuple[float, ...], Field(min_length=1)]
+Coefficients: TypeAlias = Annotated[tuple[float, ...], Field(min_length=1, max_length=2_000)]
 Monic: TypeAlias = Annotated[Coefficients, AfterValidator(_monic)]
 Rows: TypeAlias = Annotated[
     tuple[Coefficients, ...], Field(min_length=1), AfterValidator(_rectangular)

@@ -1,7 +1,7 @@
 """The contract of an estimator."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -25,6 +25,8 @@ class Estimator(Settings, Generic[M_co]):
     needs: ClassVar[tuple[Need, ...]] = ()
     takes_missing: ClassVar[bool] = False
     """Whether it handles NaN in u and y itself; if not, `fit` refuses them."""
+    exemptions: ClassVar[Mapping[str, str]] = {}
+    """The checks of ``plantbench check`` that cannot apply to it, each with the reason."""
 
     name: str | None = None
     """Its label in results; the kind if left out."""

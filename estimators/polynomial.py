@@ -12,7 +12,7 @@ from .pem.structure import Structure
 
 
 class PolynomialEstimator(Estimator[PolynomialModel]):
-    """Minimises the squared one-step prediction errors of a polynomial model."""
+    """An estimator of a polynomial model with one output."""
 
     needs = ("one output",)
 
@@ -40,21 +40,32 @@ class PolynomialEstimator(Estimator[PolynomialModel]):
         nf = tuple(poles if terms else 0 for terms, poles in zip(nb, nf, strict=True))
         return Structure(nb=nb, nk=nk, nf=nf, offset=self.offset, **orders)
 
+
+class PredictionErrorEstimator(PolynomialEstimator):
+    """Minimises the squared one-step prediction errors."""
+
+    takes_missing = True
+
+    robust: bool = False
+    """Whether to find outliers of the output, and treat them as missing."""
+
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
-        return fit_polynomial(self.structure(records[0].u.shape[1]), records)
+        return fit_polynomial(self.structure(records[0].u.shape[1]), records, robust=self.robust)
 
 
-class IterativeEstimator(PolynomialEstimator):
+class IterativeEstimator(PredictionErrorEstimator):
     """A polynomial estimator that has to search."""
 
     max_iterations: Count = 200
     """The most Levenberg-Marquardt steps from one start value."""
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
-        return fit_polynomial(self.structure(records[0].u.shape[1]), records, self.max_iterations)
+        return fit_polynomial(
+            self.structure(records[0].u.shape[1]), records, self.max_iterations, self.robust
+        )
 
 
-class ARX(PolynomialEstimator):
+class ARX(PredictionErrorEstimator):
     """A y = B u + offset + e, by linear least squares.
 
     Fast and free of local minima, but biased unless the equation error is white.

@@ -83,3 +83,20 @@ def mark_undetermined(covariance: Array, undetermined: Array, names: Iterable[st
     marked = np.where(undetermined | undetermined[:, None], 0.0, covariance)
     marked[undetermined, undetermined] = np.inf
     return marked
+
+
+def autoregression(residuals: Array) -> tuple[Array, float]:
+    """An AR polynomial with its order by BIC, and the share of the variance that it leaves."""
+    samples = len(residuals)
+    lags = range(min(20, samples // 10) + 1)
+    covariances = np.array([residuals[lag:] @ residuals[: samples - lag] for lag in lags])
+    polynomial, share = np.ones(1), 1.0
+    best, lowest = (polynomial, share), 0.0
+    for order in lags[1:]:  # Levinson's recursion, whose polynomials are always stable
+        reflection = -(polynomial @ covariances[order:0:-1]) / (share * covariances[0])
+        polynomial = np.append(polynomial, 0.0)
+        polynomial, share = polynomial + reflection * polynomial[::-1], share * (1 - reflection**2)
+        criterion = samples * np.log(share) + order * np.log(samples)
+        if criterion < lowest:
+            best, lowest = (polynomial, share), criterion
+    return best

@@ -48,6 +48,7 @@ def minimise(
     start: Array,
     project: Projection = lambda theta: theta,
     max_iterations: int = 200,
+    tolerance: float = _TOLERANCE,
 ) -> Minimum:
     """Minimise the sum of squared residuals over the θ that `project` allows."""
     with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply refused
@@ -60,7 +61,7 @@ def minimise(
             gradient = sensitivities @ residuals / norms
             if not np.isfinite(gram.sum() + loss):
                 return Minimum(theta, residuals, sensitivities, np.inf, iteration, False)
-            done = -gradient @ _step(gram, gradient, 1e-14) <= _TOLERANCE * loss
+            done = -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
             here = Minimum(theta, residuals, sensitivities, loss, iteration, bool(done))
             if done or iteration == max_iterations:
                 break
@@ -76,7 +77,7 @@ def minimise(
                 damping, growth = max(damping * growth, 1e-12), 2 * growth
                 if damping > 1e8:  # no direction helps: a bound, or the floor of rounding
                     return replace(here, converged=True)
-            if gained < 0.1 * _TOLERANCE * loss:
+            if gained < 0.1 * tolerance * loss:
                 return replace(here, converged=True)
             # Nielsen's rule: the better the promise held, the less damping.
             damping *= max(0.1, 1 - (2 * gained / max(promised, gained) - 1) ** 3)

@@ -64,7 +64,7 @@ class Constant(Signal):
 class _Profile(Signal):
     times: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
     """Increasing times in seconds."""
-    values: Coefficients
+    values: tuple[float, ...]
     """The value at each time."""
 
     def check(self) -> None:

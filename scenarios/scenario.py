@@ -20,6 +20,7 @@ from ..plants.faults.base import Fault
 from ..plants.signals import Signal
 from ..plants.streams import Streams
 from ..plants.truth import Truth
+from . import limits
 from .gate import Gate
 from .kinds import CONTROLLERS, FAULTS, PLANTS, SIGNALS
 from .measured import Measured
@@ -43,6 +44,8 @@ class Scenario(Settings):
     """The number of records; 100, or 1 for a measured plant."""
     timeout: Positive = 60.0
     """The seconds that one trial may take."""
+    memory_limit: Annotated[float, Field(ge=100)] | None = None
+    """The megabytes that one trial may allocate, on Linux; half the machine's if left out."""
     max_failure_rate: Share = 0.0
     """The share of each estimator's trials in a case that may fail."""
     plant: Annotated[Plant, PLANTS.field]
@@ -73,6 +76,7 @@ class Scenario(Settings):
     """The limits that decide the exit code."""
 
     def check(self) -> None:
+        limits.check_scenario(self.samples, self.experiments, self.sweep)
         if self.is_measured:
             emulated = ("samples", "controller", "reference", "validation", "faults", "baseline")
             for key in (*emulated, "experiments"):

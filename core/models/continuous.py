@@ -140,7 +140,7 @@ class ContinuousModel(LinearModel):
                 return {}
         # A coefficient or dead time that the true structure lacks is zero.
         values = dict.fromkeys(self._coefficients(), 0.0)
-        values |= {**system.parameters, **known}
+        values |= {**system._coefficients(), **known}
         return {name: values[name] for name in self.parameters if name in values}
 
     def _heading(self) -> str:

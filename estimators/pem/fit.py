@@ -7,74 +7,128 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import ConvergenceWarning, EstimationError
+from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning
 from ...core.filtering import filtered
 from ...core.models.polynomial import PolynomialModel
 from ...core.polynomials import is_stable
 from ...core.record import Record
-from ..regression import inverse_gram, mark_undetermined
+from ..regression import autoregression, inverse_gram
 from ..scaling import Scaling
 from ..search import Minimum, minimise
-from .predictor import Predictor, Segment
+from .outliers import find_outliers, without
+from .predictor import Predictor
+from .segments import Segment, stretches
 from .start import LongModel, linear_solution, start_values
-from .structure import RADIUS, Structure, monic
+from .structure import RADIUS, Structure
+from .units import model_in_record_units
+
+# Rounds of fitting and screening; three or four are usual.
+_ROUNDS = 12
+
+
+class _Data:
+    """Inputs and output of each record, scaled and cut into segments."""
+
+    def __init__(self, structure: Structure, signals: Sequence[tuple[Array, Array]]) -> None:
+        self.structure = structure
+        self.inputs = Scaling.of([u for u, _ in signals], structure.offset)
+        self.output = Scaling.of([y[:, None] for _, y in signals], structure.offset)
+
+    def scaled(self, signals: Sequence[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+        return [(self.inputs.apply(u), self.output.apply(y)) for u, y in signals]
+
+    def predictor(self, signals: Sequence[tuple[Array, Array]]) -> Predictor:
+        s = self.structure
+        segments = [
+            Segment(s, u[stretch], y[stretch])
+            for u, y in self.scaled(signals)
+            for stretch in stretches(s, u, y)
+        ]
+        predictor = Predictor(s, segments)
+        if predictor.freedom < 1:
+            gaps = sum(int((np.isnan(u).any(axis=1) | np.isnan(y)).sum()) for u, y in signals)
+            found = f"{sum(len(y) for _, y in signals)} samples" + f", {gaps} missing" * bool(gaps)
+            needed = s.memory + s.nd + sum(s.nf) + s.size + 1
+            raise EstimationError(
+                f"the record is too short: it has {found}, and these orders need {needed} in a row"
+            )
+        return predictor
 
 
 def fit_polynomial(
-    structure: Structure, records: Sequence[Record], max_iterations: int = 200
+    structure: Structure, records: Sequence[Record], max_iterations: int = 200, robust: bool = False
 ) -> PolynomialModel:
     """Minimise the squared one-step prediction errors over records with one output."""
-    inputs = Scaling.of([record.u for record in records], structure.offset)
-    output = Scaling.of([record.y for record in records], structure.offset)
-    predictor = Predictor(
-        structure,
-        [Segment(structure, inputs.apply(r.u), output.apply(r.y)[:, 0]) for r in records],
-    )
-    _check_length(predictor, records)
+    if not structure.size:
+        raise EstimationError("every order is 0 and there is no offset: nothing to estimate")
+    signals = [(record.u, record.y[:, 0]) for record in records]
+    data = _Data(structure, signals)
+    predictor = data.predictor(signals)
     best = _search(predictor, max_iterations)
-    variance = best.loss / (predictor.samples - predictor.size)
+    details: dict[str, int] = {}
+    if robust:
+        data, predictor, best, details = _refit(signals, data, predictor, best, max_iterations)
+    variance = best.loss / predictor.freedom
     covariance, undetermined = _covariance(structure, best, variance)
-    values, jacobian = _in_record_units(structure, best.theta, inputs, output)
-    model = _model(structure, values)
-    undetermined = np.abs(jacobian) @ undetermined > 0
-    covariance = mark_undetermined(
-        jacobian @ covariance @ jacobian.T, undetermined, model.parameters
+    model = model_in_record_units(
+        structure, best.theta, data.inputs, data.output, covariance, undetermined
     )
     best.warn_if_unfinished()
     _warn_if_on_bound(model)
     return replace(
         model,
         dt=records[0].dt,
-        covariance=covariance,
-        noise_variance=float(variance * output.spread[0] ** 2),
-        operating_input=inputs.centre,
-        details={"samples": predictor.samples, "iterations": best.iterations},
+        noise_variance=float(
+            variance * (data.output.spread[0] / predictor.weight(best.theta)) ** 2
+        ),
+        details={"samples": predictor.samples, "iterations": best.iterations, **details},
     )
 
 
-def _check_length(predictor: Predictor, records: Sequence[Record]) -> None:
-    s = predictor.structure
-    if not s.size:
-        raise EstimationError("every order is 0 and there is no offset: nothing to estimate")
-    shortest, least = min(map(len, records)), s.memory + s.nd + sum(s.nf) + 2
-    if shortest < least or predictor.samples <= predictor.size:
-        needed = max(least, s.memory + s.nd + predictor.size // len(records) + 1)
-        raise EstimationError(
-            f"the record is too short: it has {shortest} samples, and these orders need {needed}"
-        )
+def _refit(
+    signals: Sequence[tuple[Array, Array]],
+    data: _Data,
+    predictor: Predictor,
+    best: Minimum,
+    max_iterations: int,
+) -> tuple[_Data, Predictor, Minimum, dict[str, int]]:
+    """Screen for outliers and fit without them, until the same samples are left out."""
+    s, samples = data.structure, predictor.samples
+    marks = [np.zeros(len(y), dtype=np.int64) for _, y in signals]
+    for _ in range(_ROUNDS):
+        found = find_outliers(s, data.scaled(signals), best.theta, marks)
+        changes = np.count_nonzero((np.concatenate(found) > 0) != (np.concatenate(marks) > 0))
+        rejected = np.count_nonzero(np.concatenate(found))
+        if changes <= rejected // 50:
+            break
+        if rejected > 0.4 * samples:
+            message = f"{rejected} of {samples} outputs do not fit the model: too many for outliers"
+            warnings.warn(message, PlantbenchWarning, stacklevel=2)
+            break
+        marks = found
+        cleaned = [without(u, y, own) for (u, y), own in zip(signals, marks, strict=True)]
+        predictor = data.predictor(cleaned)
+        errors = predictor(best.theta)[0]
+        if errors @ errors > 0.5 * best.loss:
+            best = minimise(predictor, best.theta, s.stable, max_iterations)
+        else:  # the outliers ruled the last fit, and its scaling too
+            data = _Data(s, cleaned)
+            predictor = data.predictor(cleaned)
+            best = _search(predictor, max_iterations)
+    return data, predictor, best, {"outliers": int(np.count_nonzero(np.concatenate(marks)))}
 
 
 def _search(predictor: Predictor, max_iterations: int) -> Minimum:
     """Try start values until a minimum is as good as a long model's, or is found twice."""
     s = predictor.structure
-    if s.is_linear:
+    if s.is_linear and not predictor.has_gaps:
         theta = linear_solution(predictor)
         errors, sensitivities = predictor(theta)
         return Minimum(theta, errors, sensitivities(), float(errors @ errors), 0, True)
     long = LongModel(predictor)
     # The two variances differ by a chi-square with about the long model's degrees of freedom.
     chance = 1 + 3 * np.sqrt(2 * long.parameters) / predictor.samples
-    floor = max(long.variance * chance, 1e-24) * (predictor.samples - predictor.size)
+    floor = max(long.variance * chance, 1e-24) * predictor.freedom
     best: Minimum | None = None
     for tried, start in enumerate(start_values(predictor, long), 1):
         found = minimise(predictor, start, s.stable, max_iterations)
@@ -95,60 +149,11 @@ def _covariance(s: Structure, best: Minimum, variance: float) -> tuple[Array, Ar
     inverse, undetermined = inverse_gram(best.sensitivities)
     covariance = variance * inverse
     if not (s.na or s.nc or s.nd) and variance > 1e-24:
-        colour, share = _autoregression(best.residuals)
+        colour, share = autoregression(best.residuals)
         if len(colour) > 1:
             backward = inverse @ filtered(np.ones(1), colour, best.sensitivities[:, ::-1])
             covariance = variance * share * backward @ backward.T
-    return covariance[: s.size, : s.size], undetermined[: s.size]
-
-
-def _autoregression(residuals: Array) -> tuple[Array, float]:
-    """An AR polynomial with its order by BIC, and the share of the variance that it leaves."""
-    samples = len(residuals)
-    lags = range(min(20, samples // 10) + 1)
-    covariances = np.array([residuals[lag:] @ residuals[: samples - lag] for lag in lags])
-    polynomial, share = np.ones(1), 1.0
-    best, lowest = (polynomial, share), 0.0
-    for order in lags[1:]:  # Levinson's recursion, whose polynomials are always stable
-        reflection = -(polynomial @ covariances[order:0:-1]) / (share * covariances[0])
-        polynomial = np.append(polynomial, 0.0)
-        polynomial, share = polynomial + reflection * polynomial[::-1], share * (1 - reflection**2)
-        criterion = samples * np.log(share) + order * np.log(samples)
-        if criterion < lowest:
-            best, lowest = (polynomial, share), criterion
-    return best
-
-
-def _in_record_units(
-    s: Structure, theta: Array, inputs: Scaling, output: Scaling
-) -> tuple[Array, Array]:
-    """The model's parameters without the scaling, and their derivatives by the scaled ones."""
-    factors = np.ones(s.size)
-    factors[s.constant] = output.spread[0]
-    for b, spread in zip(s.b, inputs.spread, strict=True):
-        factors[b] = output.spread[0] / spread
-    values, jacobian = factors * theta[: s.size], np.diag(factors)
-    if s.offset:
-        values[-1] += (1 + values[s.a].sum()) * output.centre[0]
-        jacobian[-1, s.a] = output.centre[0]
-        for b, f, centre in zip(s.b, s.f, inputs.centre, strict=True):
-            numerator, denominator = values[b].sum(), 1 + values[f].sum()
-            values[-1] -= centre * numerator / denominator
-            jacobian[-1, b] = -centre * factors[b] / denominator
-            jacobian[-1, f] = centre * numerator / denominator**2
-    return values, jacobian
-
-
-def _model(s: Structure, values: Array) -> PolynomialModel:
-    return PolynomialModel(
-        a=monic(values[s.a]),
-        b=[np.concatenate([np.zeros(nk), values[b]]) for nk, b in zip(s.nk, s.b, strict=True)],
-        f=[monic(values[f]) for f in s.f],
-        c=monic(values[s.c]),
-        d=monic(values[s.d]),
-        nk=s.nk,
-        offset=float(values[-1]) if s.offset else None,
-    )
+    return covariance, undetermined
 
 
 def _warn_if_on_bound(model: PolynomialModel) -> None:

@@ -1,9 +1,8 @@
-"""Prediction errors e = D/C (A y - sum of B/F u - offset) and their exact derivatives.
+"""Prediction errors e = D/C (A y - sum of B/F u - offset) and their derivatives.
 
-The errors are conditional on each experiment's first samples, which serve as the past of A, B and
-D. The states of the filters 1/F cannot be read from the data, so their transient is estimated: for
-each experiment a pulse response T / (product of all F), which stays well posed where two inputs
-share a pole.
+The errors are conditional on each segment's first samples, which serve as the past of A, B and D.
+The states of the filters 1/F cannot be read from the data. Their transient, a pulse response
+T / (product of all F), is linear in T, and is projected out of each segment.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,86 +11,134 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.filtering import divide_rows, filtered, multiply_rows
-from ..regression import joined, lagged
+from ..regression import joined
+from .gaps import whiten
+from .segments import Segment
 from .structure import Structure, monic
 
 _ONE = np.ones(1)
 
 
-class Segment:
-    """One experiment's scaled signals, with the regressors that do not depend on θ."""
-
-    def __init__(self, structure: Structure, u: Array, y: Array) -> None:
-        self.u, self.y = np.ascontiguousarray(u.T), y
-        terms = [(y, range(1, structure.na + 1)), *zip(self.u, structure.input_lags, strict=True)]
-        self.regressors = lagged(terms, structure.memory)
-        self.target = y[structure.memory :]
-
-
 class Predictor:
-    """The objective of the search, over all experiments."""
+    """The objective of the search, over all segments."""
 
     def __init__(self, structure: Structure, segments: Sequence[Segment]) -> None:
-        self.structure, self.segments = structure, segments
-        self.size = structure.size + len(segments) * sum(structure.nf)
-        self.samples = sum(len(segment.target) - structure.nd for segment in segments)
-
-    def _pulse(self, experiment: int) -> slice:
-        """Where θ holds an experiment's T."""
-        count = sum(self.structure.nf)
-        first = self.structure.size + experiment * count
-        return slice(first, first + count)
+        self.structure, self.segments, self.size = structure, segments, structure.size
+        self.samples = sum(segment.samples for segment in segments)
+        self.freedom = self.samples - self.size - len(segments) * sum(structure.nf)
+        self.has_gaps = any(segment.missing is not None for segment in segments)
 
     def __call__(self, theta: Array) -> tuple[Array, Callable[[], Array]]:
-        parts = [self._errors(theta, index) for index in range(len(self.segments))]
-        errors = joined([errors for errors, _ in parts])
-        return errors, lambda: joined([rows() for _, rows in parts])
-
-    def _errors(self, theta: Array, experiment: int) -> tuple[Array, Callable[[], Array]]:
-        s, segment, pulse = self.structure, self.segments[experiment], self._pulse(experiment)
-        c, d, fs = monic(theta[s.c]), monic(theta[s.d]), [monic(theta[f]) for f in s.f]
-        v = segment.target - theta[s.constant].sum()
-        if s.na:
-            v += theta[s.a] @ segment.regressors[s.a]
-        responses = [np.dot(theta[b], segment.regressors[b]) for b in s.b]
-        for f, w in zip(fs, responses, strict=True):
-            divide_rows(f, w[None])
-            v -= w
-        errors = v.copy()
-        if s.nd:
-            multiply_rows(d, errors[None])
-            errors[: s.nd] = 0
-        transients = np.zeros((2, len(v)))  # the responses to T and to a unit pulse
-        if any(s.nf):
-            transients[0, s.nd : s.nd + sum(s.nf)], transients[1, s.nd] = theta[pulse], 1
-            for f in fs:
-                divide_rows(f, transients)
-            errors -= transients[0]
-        divide_rows(c, errors[None])
+        parts = [Errors(self.structure, segment, theta) for segment in self.segments]
+        errors = joined([part.values for part in parts])
+        if not self.has_gaps:
+            return errors, lambda: joined([part.sensitivities() for part in parts])
+        weight = self._weight(parts)
 
         def sensitivities() -> Array:
-            rows = np.zeros((self.size, len(v)))
-            rows[s.a], rows[s.constant] = segment.regressors[s.a], -1
-            for b, f in zip(s.b, fs, strict=True):
-                np.negative(segment.regressors[b], out=rows[b])
-                divide_rows(f, rows[b])
-            if s.nd:
-                multiply_rows(d, rows[: s.f[0].start if s.f else s.c.start])
-                multiply_rows(d, rows[s.constant])
-                _delayed(v, rows[s.d])
-            for place, f, w in zip(s.f, fs, responses, strict=True):
-                if len(f) > 1:
-                    _delayed(filtered(_ONE, f, filtered(d, _ONE, w) + transients[0]), rows[place])
-            _delayed(-transients[1], rows[pulse], first=0)
-            _delayed(-errors, rows[s.c])
-            rows[:, : s.nd] = 0
-            divide_rows(c, rows)
+            s, rows = self.structure, weight * joined([part.sensitivities() for part in parts])
+            # A, C and D also move the Kalman gains, so their rows come from differences.
+            for index in (*range(s.na), *range(s.c.start, s.d.stop)):
+                step = 1e-6 * (np.arange(self.size) == index)
+                rows[index] = (self(theta + step)[0] - self(theta - step)[0]) / 2e-6
             return rows
 
-        return errors, sensitivities
+        return weight * errors, sensitivities
+
+    def _weight(self, parts: Sequence["Errors"]) -> float:
+        """The factor that turns the sum of squares into the concentrated likelihood."""
+        return float(np.exp(sum(part.log_variances for part in parts) / (2 * self.samples)))
+
+    def weight(self, theta: Array) -> float:
+        """What the errors at θ are multiplied by; 1 without gaps."""
+        if not self.has_gaps:
+            return 1.0
+        return self._weight([Errors(self.structure, each, theta) for each in self.segments])
+
+
+class Errors:
+    """One segment's prediction errors at one θ."""
+
+    def __init__(self, structure: Structure, segment: Segment, theta: Array) -> None:
+        s, self._structure, self._segment = structure, structure, segment
+        self._a, self._c, self._d = (monic(theta[place]) for place in (s.a, s.c, s.d))
+        self._f = [monic(theta[place]) for place in s.f]
+        self._v = segment.target - theta[s.constant].sum()
+        if s.na:
+            self._v += theta[s.a] @ segment.regressors[s.a]
+        self._w = [np.dot(theta[place], segment.regressors[place]) for place in s.b]
+        for f, w in zip(self._f, self._w, strict=True):
+            divide_rows(f, w[None])
+            self._v -= w
+        # The errors, then the transient of each term of T.
+        rows = np.zeros((1 + sum(s.nf), len(self._v)))
+        rows[0], self._pulse = self._v, np.zeros(len(self._v))
+        if s.nd:
+            multiply_rows(self._d, rows[:1])
+            rows[0, : s.nd] = 0
+        if any(s.nf):
+            self._pulse[s.nd] = 1
+            for f in self._f:
+                divide_rows(f, self._pulse[None])
+            _delayed(self._pulse, rows[1:], first=0)
+        divide_rows(self._c, rows)
+        self._steady = rows if segment.missing is None else rows.copy()  # for `screen`
+        self.log_variances = self._across_gaps(rows)
+        self._basis, self._t = _orthonormal(rows[1:], rows[0])
+        self.values = self._projected(rows[:1])[0]
+
+    def _across_gaps(self, rows: Array) -> float:
+        if self._segment.missing is None:
+            return 0.0
+        return whiten(rows, self._segment.missing, self._c, np.convolve(self._a, self._d))
+
+    def _projected(self, rows: Array) -> Array:
+        if len(self._basis):
+            head = rows[:, : self._basis.shape[1]]
+            head -= head @ self._basis.T @ self._basis
+        return rows
+
+    def sensitivities(self) -> Array:
+        """The derivatives by θ with T held at its best, which gives the exact gradient."""
+        s, regressors = self._structure, self._segment.regressors
+        rows = np.zeros((s.size, len(self.values)))
+        rows[s.a], rows[s.constant] = regressors[s.a], -1
+        for place, f in zip(s.b, self._f, strict=True):
+            np.negative(regressors[place], out=rows[place])
+            divide_rows(f, rows[place])
+        if s.nd:
+            multiply_rows(self._d, rows[: s.na + sum(s.nb)])
+            multiply_rows(self._d, rows[s.constant])
+            _delayed(self._v, rows[s.d])
+        for place, f, w in zip(s.f, self._f, self._w, strict=True):
+            if len(f) > 1:
+                moved = filtered(self._d, _ONE, w) + np.convolve(self._pulse, self._t)[: len(w)]
+                _delayed(filtered(_ONE, f, moved), rows[place])
+        if s.nc:
+            _delayed(-self.values, rows[s.c])
+        rows[:, : s.nd] = 0
+        divide_rows(self._c, rows)
+        self._across_gaps(rows)
+        return self._projected(rows)
+
+    def screen(self, marks: Array, limit: float) -> None:
+        """Note in `marks` the samples that a filter rejects for innovations beyond `limit`."""
+        row = self._steady[0] - self._t @ self._steady[1:]
+        whiten(row[None], marks, self._c, np.convolve(self._a, self._d), limit)
+
+
+def _orthonormal(transients: Array, errors: Array) -> tuple[Array, Array]:
+    """A basis of the transients for as long as they last, and the T that fits the errors best."""
+    size = np.abs(transients).max(axis=0) if len(transients) else np.zeros(1)
+    if not 0 < size.max() < np.inf:
+        return transients[:0], np.zeros(len(transients))
+    length = len(size) - int(np.argmax(size[::-1] > 1e-18 * size.max()))
+    left, singular, basis = np.linalg.svd(transients[:, :length], full_matrices=False)
+    kept = singular > 1e-13 * singular[0]
+    return basis[kept], left[:, kept] @ (basis[kept] @ errors[:length] / singular[kept])
 
 
 def _delayed(signal: Array, rows: Array, first: int = 1) -> None:
     """Fill rows of zeros with the signal at lags first, first + 1, ..."""
     for lag, row in enumerate(rows, first):
-        row[lag:] = signal[: len(signal) - lag]
+        row[lag:] = signal[: max(len(signal) - lag, 0)]

@@ -25,9 +25,9 @@ class LongModel:
 
     def __init__(self, predictor: Predictor) -> None:
         s, segments = predictor.structure, predictor.segments
-        shortest = min(len(segment.target) for segment in segments)
+        typical = int(np.median([len(segment.target) for segment in segments]))
         wanted = 8 + 2 * max(s.na, s.nc, s.nd, *s.nf)
-        order = max(min(wanted, predictor.samples // (4 * (len(s.nb) + 1)), shortest // 2), 1)
+        order = max(min(wanted, predictor.samples // (4 * (len(s.nb) + 1)), typical // 2), 1)
         lags = [range(own.start, own.stop + order - 1 if own else 0) for own in s.input_lags]
         first = s.memory + order
         rows = [
@@ -38,7 +38,7 @@ class LongModel:
         ]
         theta = least_squares(joined(rows), joined([each.y[first:] for each in segments]))
         self.innovations = [
-            np.concatenate([np.zeros(order), each.y[first:] - theta @ part])
+            np.concatenate([np.zeros(order), each.y[first:] - theta @ part])[: len(each.target)]
             for each, part in zip(segments, rows, strict=True)
         ]
         self.a, self.b = monic(-theta[:order]), []
@@ -114,7 +114,7 @@ def _steiglitz_mcbride(
 
 
 def _linear_part(predictor: Predictor, theta: Array, first_free: int) -> Array:
-    """For fixed F, solve for those of A, B, offset and initial conditions from `first_free` on."""
+    """For fixed F, solve for those of A, B and the offset from `first_free` on."""
     s = predictor.structure
     free = np.arange(predictor.size) >= first_free
     free[s.f[0].start : s.d.stop] = False

@@ -15,7 +15,7 @@ RADIUS = 1 - 1e-6
 
 @dataclass(frozen=True)
 class Structure:
-    """θ = (a, each b, each f, c, d, offset), followed by each experiment's initial conditions."""
+    """θ = (a, each b, each f, c, d, offset)."""
 
     nb: tuple[int, ...]
     nk: tuple[int, ...]

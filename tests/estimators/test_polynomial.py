@@ -13,7 +13,8 @@ from plantbench.core import (
 )
 from plantbench.core.polynomials import root_radius
 from plantbench.estimators import ARMAX, ARX, BJ, OE
-from plantbench.estimators.pem.predictor import Predictor, Segment
+from plantbench.estimators.pem.predictor import Predictor
+from plantbench.estimators.pem.segments import Segment
 from plantbench.estimators.pem.structure import Structure
 from plantbench.scenarios import load
 
@@ -63,17 +64,21 @@ def test_two_inputs_are_recovered_within_the_standard_errors(simulate, estimator
         assert error < 0.1 or name == "offset"  # which carries the gain's error times the mean
 
 
-def test_sensitivities_equal_finite_differences():
+@pytest.mark.parametrize("missing", [[], [9, 14, 15]])
+@pytest.mark.parametrize("nf", [(0, 0), (2, 3)])
+def test_the_gradient_equals_finite_differences(nf, missing):
     rng = np.random.default_rng(0)
-    structure = Structure(na=1, nb=(2, 1), nk=(1, 0), nf=(2, 3), nc=3, nd=2)
-    segments = [Segment(structure, rng.normal(size=(n, 2)), rng.normal(size=n)) for n in (40, 30)]
-    predictor = Predictor(structure, segments)
+    structure = Structure(na=1, nb=(2, 1), nk=(1, 0), nf=nf, nc=3, nd=2)
+    signals = [(rng.normal(size=(n, 2)), rng.normal(size=n)) for n in (40, 30)]
+    signals[0][1][missing] = np.nan
+    predictor = Predictor(structure, [Segment(structure, u, y) for u, y in signals])
     theta = rng.normal(0, 0.2, predictor.size)
-    numeric = [
-        (predictor(theta + h)[0] - predictor(theta - h)[0]) / 2e-6
-        for h in 1e-6 * np.eye(len(theta))
-    ]
-    np.testing.assert_allclose(predictor(theta)[1](), numeric, atol=1e-7)
+    steps = 1e-6 * np.eye(len(theta))
+    numeric = np.array([predictor(theta + h)[0] - predictor(theta - h)[0] for h in steps]) / 2e-6
+    errors, sensitivities = predictor(theta)
+    np.testing.assert_allclose(sensitivities() @ errors, numeric @ errors, atol=1e-6)
+    if not any(nf):  # without a transient to project out, each derivative is exact too
+        np.testing.assert_allclose(sensitivities(), numeric, atol=1e-7)
 
 
 def test_armax_finds_the_minimum_that_scipy_finds(simulate):
