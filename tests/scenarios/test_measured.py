@@ -19,7 +19,7 @@ def test_estimators_get_the_part_that_is_not_held_out(write):
     [
         ({"file": "other.csv"}, r"plant.file: .*other.csv: no such file"),
         ({"inputs": ["flw"]}, r'plant.inputs: .*did you mean "flow"'),
-        ({"outputs": [9]}, r"plant.outputs: there is no column 9"),
+        ({"outputs": [9]}, r"plant.outputs: .*there is no column 9"),
     ],
 )
 def test_bad_settings_name_their_place(write, change, message):

@@ -1,0 +1,47 @@
+"""What a cell can hold. The patterns serve both Python's `re` and Arrow's, on lower-case text."""
+
+import re
+import unicodedata
+from typing import Literal
+
+PLAIN_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+ANY_NUMBER = r"[-+]?[.,]?[0-9]+(?:[.,][0-9]+|[ '’][0-9]{3})*[.,]?(?:[ed][-+]?[0-9]+)?"
+UNIT = r"[^-+0-9\s.,:;|_][^0-9\s,;|]{0,7}[23]?(?:/[a-z]{1,3}[23]?)?"
+
+_WORD = r"[a-zäéû]{3,9}"
+DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+    rf"(?P<first>[0-9]{{1,4}}|{_WORD})(?:\. ?|[-/ 年])(?P<second>[0-9]{{1,2}}|{_WORD})"
+    r"(?:[.,] ?|[-/ 月])(?P<third>[0-9]{4}|[0-9]{1,2})[.日]?"
+)
+CLOCK = (
+    r"(?P<hour>[0-9]+):(?P<minute>[0-9]{1,2}(?:[.,][0-9]+)?)"
+    r"(?::(?P<seconds>[0-9]{1,2}(?:[.,:][0-9]+)?))? ?(?P<half>[ap]\.?m\.?)?"
+    r" ?(?:[a-z]{1,4})? ?(?P<zone>[-+][0-9]{2}(?::?[0-9]{2})?)?"
+)
+STAMP = rf"{DATE}(?:(?:t|,? +|[-_:]){CLOCK})?"
+COMPACT = (
+    r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])[t _-]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])"
+)
+
+MISSING = (
+    r"|[-?*.–—]+|[-+]?(?:nan|inf|infinity|∞)|[-+]?1\.#.*|#[a-z/0!?]+|\\n|n[/.]?a\.?|nat|null|none"
+    r"|nil|missing|bad.*|no ?data|no sample|error|err|i/o timeout|comm fail|shutdown|scan off"
+    r"|calc failed|not connect.*|(?:under|over) ?range|pt created|intf shut|configure|invalid"
+)
+SWITCH = {"on": 1, "off": 0, "true": 1, "false": 0, "open": 1, "closed": 0, "yes": 1, "no": 0}
+
+_VALUE = re.compile(rf"{ANY_NUMBER}(?: ?{UNIT})?|{STAMP}|{COMPACT}z?")
+_CLOCK, _MISSING = re.compile(rf"(?:[0-9]+ days?,? )?{CLOCK}"), re.compile(MISSING)
+
+
+def tidy(cell: str) -> str:
+    """Lower case, with plain digits, signs and spaces."""
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").strip().lower()
+
+
+def sort_of(cell: str) -> Literal["value", "missing", "text"]:
+    cell = tidy(cell)
+    if _MISSING.fullmatch(cell):
+        return "missing"
+    return "value" if cell in SWITCH or _VALUE.fullmatch(cell) or _CLOCK.fullmatch(cell) else "text"
