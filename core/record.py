@@ -124,6 +124,21 @@ class Record:
         """Seconds since the first sample."""
         return np.arange(len(self)) * self.dt
 
+    def loop(self, number: int) -> "Record":
+        """The input, output, reference and controller of one of several loops, counted from 1."""
+        if self.u.shape != self.y.shape or not 1 <= number <= self.y.shape[1]:
+            raise InputError(f"{self!r} has no loop {number}")
+        own = slice(number - 1, number)
+        return self.replace(
+            u=self.u[:, own],
+            y=self.y[:, own],
+            r=self.r if self.r is None or self.r.shape[1] == 1 else self.r[:, own],
+            controller=self.controller[own],
+            input_names=self.input_names[own],
+            output_names=self.output_names[own],
+            baseline=self.baseline and self.baseline.loop(number),
+        )
+
     def replace(self, **changes: Any) -> "Record":
         """A copy with some of the constructor's arguments changed."""
         return Record(**self._arguments() | changes)

@@ -110,6 +110,11 @@ class Scenario(Settings):
         return isinstance(self.plant, Measured)
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was done to a measured file that may bear on a result."""
+        return tuple(self.plant.warnings) if isinstance(self.plant, Measured) else ()
+
+    @property
     def seed_count(self) -> int:
         return self.seeds or (1 if self.is_measured else 100)
 

@@ -22,6 +22,8 @@ def command(
     with stdout_guarded():
         loaded = load(scenario)
         record, hidden = loaded.simulate(seed)
+    for warning in loaded.warnings:
+        say(f"Warning: {warning}")
     make_folder(out.parent)
     write_atomically(out, record_csv(record, hidden if truth else None))
     say(f"Wrote {len(record)} samples to {out}" + (", without the sweep" if loaded.sweep else ""))

@@ -57,7 +57,7 @@ class LinearModel(Model):
             y = system.run(u, start)
             if initial_from and isinstance(data, Record) and start.size:
                 span = min(initial_from, len(u), _BLOCK // (start.size * y.shape[1]))
-                y = system.run(u, start + _state_correction(system, data.y[:span] - y[:span]))
+                y = system.run(u, start + _state_correction(system, data.y[:span], y[:span]))
         return y
 
     def predict(self, record: Record, horizon: int = 1) -> Array:
@@ -74,9 +74,12 @@ class LinearModel(Model):
         return predicted
 
 
-def _state_correction(system: "StateSpaceModel", errors: Array) -> Array:
-    """The change of initial state that best explains the output errors."""
-    basis, target = free_responses(system.a, system.c, len(errors)), errors.ravel()
+def _state_correction(system: "StateSpaceModel", measured: Array, simulated: Array) -> Array:
+    """The change of initial state that best explains the errors, each in its output's spread."""
+    spread = np.fmax.reduce(measured) - np.fmin.reduce(measured)
+    spread[~(spread > 0)] = 1
+    basis = free_responses(system.a, system.c / spread[:, None], len(measured))
+    target = ((measured - simulated) / spread).ravel()
     if not np.abs(basis).max() < 1e100 or np.isinf(target).any():
         return np.zeros(len(system.a))  # the run overflows from any start
     present = ~np.isnan(target)
@@ -153,8 +156,10 @@ class StateSpaceModel(LinearModel):
             push = push + self.b @ self.operating_input
         if not push.any():
             return np.zeros(len(self.a))
-        state: Array = np.linalg.lstsq(np.eye(len(self.a)) - self.a, push, rcond=1e-14)[0]
-        return state
+        decay = np.eye(len(self.a)) - self.a
+        if np.abs(np.linalg.eigvals(decay)).min() > 1e-12:  # unlike a rank, free of the units
+            return np.linalg.solve(decay, push)
+        return np.linalg.lstsq(decay, push, rcond=1e-14)[0]
 
     def run(self, u: Array, state: Array) -> Array:
         """The noise-free output from a given initial state."""

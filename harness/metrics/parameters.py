@@ -11,7 +11,7 @@ from ...design.bounds import information_matrix, invert_information
 from ...plants.streams import Streams
 from .base import Evidence, Metric, Outcome
 
-_Z95 = 1.959963984540054
+Z95 = 1.959963984540054
 _REFERENCE_DRAWS = 16
 
 
@@ -55,7 +55,7 @@ class Coverage(Metric):
         if not errors or not outcome.true_values:
             return None
         inside = [
-            abs(outcome.parameters[name] - true) <= _Z95 * errors[name]
+            abs(outcome.parameters[name] - true) <= Z95 * errors[name]
             for name, true in outcome.true_values.items()
         ]
         return sum(inside) / len(inside)

@@ -57,12 +57,11 @@ class ValidationFit(Metric):
         if not isinstance(model, Model) or not model.runs_at(evidence.record.dt):
             return None
         plant = evidence.scenario.plant
+        simulated: Array | None
         if isinstance(plant, Measured):
-            fitted = plant.fitted_samples
-            measured = plant.record.y[fitted:]
+            measured, simulated = plant.held_out(model)
             if not measured.size:
                 return None
-            simulated: Array | None = model.simulate(plant.record, initial_from=fitted)[fitted:]
         else:
             measured = evidence.validation.y
             if _needs_loop(evidence):

@@ -94,6 +94,16 @@ def test_a_free_run_starts_at_the_operating_point_or_at_a_fitted_state():
     np.testing.assert_allclose(model.simulate(record, initial_from=5), record.y)
 
 
+def test_states_in_very_different_units_start_right():
+    units = np.array([1e9, 1e-6])
+    a = np.array([[0.5, 0.2], [0.1, 0.7]]) * units[:, None] / units
+    model = StateSpaceModel(a=a, b=units[:, None], c=np.eye(2), operating_input=np.ones(1))
+    u = np.ones((30, 1))
+    np.testing.assert_allclose(model.simulate(u)[0], np.array([0.5, 0.6]) / 0.13 * units)
+    record = Record(u, model.run(u, np.array([1, -2]) * units))
+    np.testing.assert_allclose(model.simulate(record, initial_from=30), record.y, rtol=1e-8)
+
+
 def test_counterparts_follow_the_structure():
     true = PolynomialModel(a=[1, -0.8], b=[0, 0.2], c=[1, 0.5], offset=1.0, noise_variance=1.0)
     box_jenkins = PolynomialModel(b=[0, 1], f=[1, 0.1], c=[1, 0.1], d=[1, 0.1], offset=0.0)
