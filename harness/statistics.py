@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..scenarios.gate import Statistic
+from .metrics.parameters import Z95
 from .table import Group
 
 
@@ -53,6 +54,16 @@ def statistic(group: Group, metric: str, name: Statistic) -> float:
         return float(abs(values.mean()) if name == "abs_bias" else values.mean())
 
 
+def share_interval(values: Array) -> tuple[float, float] | None:
+    """Wilson's 95% interval for the mean of scores that are all 0 or 1; None for other scores."""
+    if not values.size or not np.isin(values, (0, 1)).all():
+        return None
+    share, spread = float(values.mean()), Z95**2 / len(values)
+    half = float(np.sqrt(spread * share * (1 - share) + spread**2 / 4))
+    low, high = ((share + spread / 2 + sign * half) / (1 + spread) for sign in (-1, 1))
+    return low if share > 0 else 0.0, high if share < 1 else 1.0
+
+
 def summary_rows(group: Group) -> list[dict[str, Any]]:
     """A row for each metric that the group has."""
     bounds = [column for column in group.columns if column.startswith("bound:")]
@@ -74,6 +85,9 @@ def summary_rows(group: Group) -> list[dict[str, Any]]:
                 "sd": statistic(group, metric, "sd"),
                 "median": statistic(group, metric, "median"),
                 "truth": float(truths[0]) if len(truths) == 1 else np.nan,
+                "interval": None
+                if ":" in metric or metric == "coverage"
+                else share_interval(present(group.values(metric))),
             }
         )
     return rows

@@ -5,6 +5,7 @@ from scipy import stats
 
 from plantbench.harness.gates import check_gate
 from plantbench.harness.ranking import median_interval, rank
+from plantbench.harness.statistics import share_interval
 from plantbench.harness.table import FIXED, Group
 from plantbench.scenarios.gate import Gate
 
@@ -19,6 +20,12 @@ def group(name, values, **columns):
 def test_median_interval_equals_scipy(count):
     values = np.random.default_rng(count).normal(size=count)
     assert median_interval(values) == tuple(stats.quantile_test(values).confidence_interval())
+
+
+@pytest.mark.parametrize("hits", [0, 7, 300])
+def test_share_interval_equals_scipy(hits):
+    expected = stats.binomtest(hits, 300).proportion_ci(method="wilson")
+    assert share_interval(np.arange(300) < hits) == pytest.approx(tuple(expected))
 
 
 def test_pairing_sees_a_small_steady_gap_and_ties_a_wavering_one():

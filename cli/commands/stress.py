@@ -1,0 +1,45 @@
+from typing import Annotated
+
+import typer
+
+from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, default_folder
+from ..terminal import console, print_json, progress_bar, say, stdout_guarded
+
+
+def command(
+    scenario: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled suite/scenario.")
+    ],
+    seeds: Annotated[int, typer.Option(metavar="N", help="Seeds at each severity.")] = 20,
+    seed: FirstSeed = 0,
+    limit: Annotated[
+        float, typer.Option(metavar="ERROR", help="The median error that counts as broken.")
+    ] = 0.25,
+    faults: Annotated[
+        list[str] | None,
+        typer.Option("--fault", metavar="KIND", help="Only this fault, or noise; may be repeated."),
+    ] = None,
+    jobs: Jobs = None,
+    estimators: Estimators = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Raise the noise and each fault until each estimator breaks."""
+    from ...harness.files import make_folder
+    from ...harness.stress.campaign import stress
+    from ...reports.stress import document, print_stress, write_stress
+    from ...scenarios import load
+
+    folder = out or default_folder("stress", scenario)
+    with stdout_guarded(), progress_bar("trials") as progress:
+        loaded = load(scenario)
+        make_folder(folder)
+        result = stress(
+            loaded, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (),
+            faults=faults or (), limit=limit, progress=progress,
+        )  # fmt: skip
+    print_stress(result, console(stderr=as_json))
+    say(f"Report: {write_stress(result, folder)}")
+    if as_json:
+        print_json(document(result))
+    raise typer.Exit(0 if result.curves else 1)

@@ -1,0 +1,1 @@
+"""Raising faults and noise until each estimator breaks."""

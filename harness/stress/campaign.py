@@ -1,0 +1,173 @@
+"""A stress test: every ladder on one scenario, refined round each breaking point."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, PlantbenchError, SettingError, unknown
+from ...scenarios.loading import Source, load
+from ...scenarios.scenario import Scenario
+from ..plan import plan
+from ..results import CaseResult
+from ..runner import Progress, run
+from ..table import Group
+from .breaking import Curve, trace
+from .ladders import Ladder, ladders
+
+_SEEDS = 20
+_LIMIT = 0.25
+# Each halves a bracket, so that a breaking point is interpolated over a factor of about 1.35.
+_REFINEMENTS = 2
+_ERRORS = {"response_error": "response_error", "validation_fit": "1 - validation_fit/100"}
+
+
+@dataclass(frozen=True)
+class Stress:
+    """What `stress` found."""
+
+    scenario: Scenario
+    seeds: range
+    metric: str
+    """What "error" means."""
+    limit: float
+    baseline: dict[str, float]
+    """Each estimator's median error without stress. One past the limit is not stressed."""
+    units: dict[str, str]
+    """What each fault's severity means."""
+    curves: list[Curve]
+    left_out: dict[str, str]
+    """Faults and estimators that were not tried, with the reason."""
+
+
+@dataclass(eq=False)
+class _Rungs:
+    """The results so far along one ladder."""
+
+    ladder: Ladder
+    cases: dict[float, CaseResult] = field(default_factory=dict)
+
+
+def stress(
+    scenario: Source | Scenario,
+    *,
+    seeds: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    estimators: Iterable[Any] = (),
+    faults: Sequence[str] = (),
+    limit: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Stress:
+    """Raise the noise and each fault until each estimator's median error passes a limit.
+
+    The error is `response_error`, or 1 - `validation_fit`/100 where an estimator has only that.
+    `limit` defaults to 0.25, `seeds` to 20 and `faults` to all. The rest is as in `run`. The
+    scenario's sweep and gates are not used.
+    """
+    if limit is not None and not 0 < limit < math.inf:
+        raise InputError(f"limit: expected an error above 0, found {limit}")
+    base = scenario if isinstance(scenario, Scenario) else load(scenario)
+    if base.is_measured:
+        raise InputError(f"{base.name}: a measured record takes no faults; stress its twin instead")
+    count, limit = _SEEDS if seeds is None else seeds, limit or _LIMIT
+    base = base.changed({"sweep": None, "gates": (), "rank_by": None})
+    planned = plan([base], count, seed, estimators)[0].cases[0]
+    base = base.changed({"estimators": planned.estimators})
+    chosen, left_out = _applicable(base, seed, faults)
+
+    def work(scenarios: Sequence[Scenario]) -> list[CaseResult]:
+        return run(*scenarios, seeds=count, seed=seed, jobs=jobs, progress=progress).cases
+
+    (calm,) = work([base])
+    metric = calm.rank_by or "response_error"
+    baseline = {}
+    for name, group in calm.groups.items():
+        if metric in group.columns:
+            baseline[name] = float(np.median(_errors(group, metric)))
+        else:
+            left_out[name] = _commonest_message(group) or f"has no {metric}"
+    sound = [each for each in planned.estimators if baseline.get(each.label, math.inf) <= limit]
+    base, names = base.changed({"estimators": sound}), [each.label for each in sound]
+    climbs = [_Rungs(ladder) for ladder in chosen] if sound else []
+    wanted = [(climb, level) for climb in climbs for level in climb.ladder.rungs]
+    curves: list[Curve] = []
+    for _ in range(1 + _REFINEMENTS):
+        steps = [(climb, level, _at(base, climb.ladder, level)) for climb, level in wanted]
+        runnable = [(climb, level, harder) for climb, level, harder in steps if harder is not None]
+        if not runnable:
+            break
+        cases = work([harder for _, _, harder in runnable])
+        for (climb, level, _), case in zip(runnable, cases, strict=True):
+            climb.cases[level] = case
+        traced = [(climb, _curve(climb, name, metric, limit)) for climb in climbs for name in names]
+        curves = [curve for _, curve in traced]
+        wanted = list(dict.fromkeys((c, step) for c, curve in traced if (step := _next(curve))))
+    units = {ladder.name: ladder.unit for ladder in chosen}
+    return Stress(base, planned.seeds, _ERRORS[metric], limit, baseline, units, curves, left_out)
+
+
+def _applicable(
+    base: Scenario, seed: int, names: Sequence[str]
+) -> tuple[list[Ladder], dict[str, str]]:
+    offered = {ladder.name: ladder for ladder in ladders(base, base.simulate(seed)[0])}
+    for name in names:
+        if name not in offered:
+            raise InputError(f"fault: {unknown(name, offered)}")
+    chosen, left_out = [], {}
+    for name in dict.fromkeys(names or offered):
+        try:
+            base.changed(offered[name].changes(offered[name].rungs[0])).verify()
+            chosen.append(offered[name])
+        except SettingError as error:
+            left_out[name] = error.cause
+    if not chosen:
+        raise PlantbenchError(f"no fault applies: {left_out}")
+    return chosen, left_out
+
+
+def _at(base: Scenario, ladder: Ladder, level: float) -> Scenario | None:
+    try:
+        return base.changed(ladder.changes(level) | {"name": f"{ladder.name} at {level!r}"})
+    except SettingError:  # past the end of a setting's range, such as a share above 1
+        return None
+
+
+def _errors(group: Group, metric: str) -> Array:
+    values = group.values(metric)
+    errors = 1 - values / 100 if metric == "validation_fit" else values
+    return np.where(np.isnan(errors), np.inf, errors)
+
+
+def _commonest_message(group: Group) -> str:
+    messages = Counter(message for message in group.rows["message"] if message)
+    return str(messages.most_common(1)[0][0]) if messages else ""
+
+
+def _curve(climb: _Rungs, estimator: str, metric: str, limit: float) -> Curve:
+    levels = sorted(climb.cases)
+    groups = [climb.cases[level].groups[estimator] for level in levels]
+    errors = np.array([_errors(group, metric) for group in groups])
+    failed = np.array([len(group.rows) - group.counts["ok"] for group in groups])
+    curve = trace(climb.ladder.name, estimator, np.array(levels), errors, failed, limit)
+    broken = [group for group, error in zip(groups, curve.median, strict=True) if error > limit]
+    if broken and 2 * broken[0].counts["ok"] <= len(broken[0].rows):
+        return replace(curve, cause=_commonest_message(broken[0]))
+    return curve
+
+
+def _next(curve: Curve) -> float | None:
+    """The severity that narrows a breaking point down most."""
+    if curve.breaking_point == math.inf:
+        return None
+    if curve.breaking_point == 0:
+        return (
+            curve.severities[0] / 10 if curve.severities[0] < 1 else math.sqrt(curve.severities[0])
+        )
+    after = int(np.searchsorted(curve.severities, curve.breaking_point, side="right"))
+    after = min(after, len(curve.severities) - 1)
+    return math.sqrt(curve.severities[after - 1] * curve.severities[after])

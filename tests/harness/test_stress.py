@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+
+from plantbench.core import InputError
+from plantbench.harness.stress.breaking import crossings, trace
+from plantbench.harness.stress.campaign import stress
+from plantbench.harness.stress.ladders import ladders
+from plantbench.scenarios import Scenario, load
+from plantbench.scenarios.kinds import FAULTS
+
+LEVELS = np.array([1.0, 10, 100])
+
+
+def test_crossings():
+    errors = np.array([[0.01, 0.1, 1], [1, 1, 1], [0, 0, 0], [0.1, np.inf, 0.1]])
+    assert crossings(LEVELS, errors, 0.25) == pytest.approx([25, 0, np.inf, np.sqrt(10)])
+
+
+def test_the_interval_holds_the_true_breaking_point():
+    rng, inside = np.random.default_rng(0), []
+    for _ in range(200):
+        errors = 0.01 * LEVELS[:, None] * rng.lognormal(0, 0.5, 30)
+        low, high = trace("", "", LEVELS, errors, np.zeros(3), 0.25).interval
+        inside.append(low <= 25 <= high)
+    assert np.mean(inside) == pytest.approx(0.95, abs=3 * 0.0154)  # binomial, 200 runs
+
+
+def test_every_general_fault_has_a_ladder_whose_rungs_all_wire():
+    scenario = load("stress/pi-loop")
+    offered = list(ladders(scenario, scenario.simulate()[0]))
+    general = {kind for kind, cls in FAULTS.kinds.items() if ".plants.faults." in cls.__module__}
+    assert {ladder.name for ladder in offered} == general | {"noise"}
+    for ladder in offered:
+        for level in ladder.rungs:
+            scenario.changed(ladder.changes(level)).verify()
+
+
+def test_a_gain_error_breaks_at_the_limit_itself(cli, loop, write, tmp_path):
+    del loop["controller"]
+    loop["plant"]["noise_sd"] = 1e-4
+    faults = [f"--fault={name}" for name in ("gain", "lost-gain", "dropouts", "manual")]
+    done = cli("stress", write(loop), *faults, "--seeds", 3, "--limit", 0.2, "--out", "o", "--json")
+    assert done.returncode == 0, done.stderr
+    points = {curve["fault"]: curve["breaking_point"] for curve in done.json["curves"]}
+    assert points.pop("dropouts") is None
+    assert points == pytest.approx({"gain": 0.2, "lost-gain": 0.2}, rel=0.01)
+    assert "loop is open" in done.json["left_out"]["manual"]
+    assert json.loads((tmp_path / "o" / "stress.json").read_text()) == done.json
+    assert (tmp_path / "o" / "report.html").read_text("utf-8").count("<img") == 2
+
+
+def test_an_estimator_past_the_limit_is_not_stressed(loop):
+    result = stress(Scenario(**loop), seeds=2, limit=1e-6, jobs=1)
+    assert not result.curves
+    assert result.baseline["armax"] > 1e-6
+
+
+def test_an_unknown_fault_is_refused(loop):
+    with pytest.raises(InputError, match='did you mean "stiction"'):
+        stress(Scenario(**loop), faults=["sticktion"])
