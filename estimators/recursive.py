@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array, ConstMatrix, ConstVector, Matrix, frozen
+from ..core.arrays import Array, ConstMatrix, ConstVector, IndexTable, Matrix, Vector, frozen
 from ..core.compiled import Kernel
 from ..core.errors import InputError
 
@@ -85,6 +85,20 @@ def recursive_least_squares(
     return Recursion(trajectory, misfits[0], misfits[1])
 
 
+def switching_least_squares(
+    rows: Array, target: Array, choices: Array, forgetting: float = 1.0
+) -> Array:
+    """One recursion that updates θ with whichever choice of rows has predicted best so far.
+
+    Each row of `choices` lists the `rows` that go with θ, and these are scaled to about 1. Returns
+    each choice's weighted mean squared error. A NaN target is skipped.
+    """
+    ceiling, losses = np.full(choices.shape[1], 1e3), np.zeros(len(choices))
+    table = np.array(choices, dtype=np.int64)
+    _switch(frozen(rows), frozen(target), table, forgetting, ceiling, *_at_rest(ceiling), losses)
+    return losses / float(np.sum(forgetting ** np.arange(np.sum(~np.isnan(target)))))
+
+
 def _at_rest(ceiling: Array) -> tuple[Array, Array]:
     """U with D on its diagonal, and rows for θ, φ and the gain."""
     return np.diag(ceiling), np.zeros((3, len(ceiling)))
@@ -139,3 +153,33 @@ def _run(
             work[1, j] = work[1, j - 1] if j > given else residual
         for j in range(size):
             trajectory[t, j] = work[0, j]
+
+
+@Kernel
+def _switch(
+    rows: ConstMatrix,
+    target: ConstVector,
+    choices: IndexTable,
+    forgetting: float,
+    ceiling: ConstVector,
+    factors: Matrix,
+    work: Matrix,
+    losses: Vector,
+) -> None:
+    best = 0
+    for t in range(len(target)):
+        if np.isnan(target[t]):
+            continue
+        used, own = best, 0.0
+        for choice in range(len(choices)):
+            error = target[t]
+            for j in range(len(ceiling)):
+                error -= work[0, j] * rows[choices[choice, j], t]
+            losses[choice] = forgetting * losses[choice] + error * error
+            if choice == used:
+                own = error
+            if choice == 0 or losses[choice] < losses[best]:
+                best = choice
+        for j in range(len(ceiling)):
+            work[1, j] = rows[choices[used, j], t]
+        _update(factors, work, own, forgetting, ceiling)

@@ -1,0 +1,173 @@
+"""Finding the delay by fitting a model at each candidate."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Annotated, TypeAlias
+
+import numpy as np
+from pydantic import AfterValidator
+
+from ..core.errors import InputError, PlantbenchWarning, SettingError
+from ..core.models.polynomial import PolynomialModel, input_suffix
+from ..core.models.process import ProcessModel
+from ..core.record import Record
+from ..core.settings import Order
+from .base import AnyEstimator, Estimator, Need, refuse_missing
+from .pem.structure import Structure
+from .polynomial import ARX, PolynomialEstimator
+from .pseudolinear.equation import check_length
+from .pseudolinear.offline import ELS
+from .scaling import Scaling
+
+
+def _ascending(pair: tuple[int, int]) -> tuple[int, int]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"expected [lowest, highest], found {list(pair)}")
+    return pair
+
+
+Delays: TypeAlias = Annotated[tuple[Order, Order], AfterValidator(_ascending)]
+_Lags: TypeAlias = tuple[int, ...]
+
+
+class DelayScan(Estimator[PolynomialModel]):
+    """Fits a polynomial model at each delay, over the same samples, and keeps the smallest loss.
+
+    ``details["loss"]`` maps each delay to its loss. With `els` this is the joint search of Ettaleb,
+    Dumont and Davies: the innovations are estimated once, and each delay costs one regression.
+    Several inputs are scanned in turn until no delay changes.
+    """
+
+    kind = "delay-scan"
+    takes_missing = True  # as far as its estimator does
+
+    estimator: AnyEstimator = ARX()
+    """What is fitted, without its `nk`: arx, armax, oe, bj, els, rls or rels."""
+    delays: Delays = (1, 20)
+    """[lowest, highest] lag `nk` of the first input term, in samples."""
+
+    def check(self) -> None:
+        if self._inner.nk != 1:
+            raise SettingError("estimator.nk", "the scan sets it; give the range as delays")
+        if not np.any(self._inner.nb):
+            raise SettingError("estimator.nb", "a model without input terms has no delay")
+
+    @property
+    def _inner(self) -> PolynomialEstimator:
+        if not isinstance(self.estimator, PolynomialEstimator):
+            found = self.estimator.kind
+            raise SettingError("estimator", f'should be a polynomial estimator, found "{found}"')
+        return self.estimator
+
+    @property
+    def requirements(self) -> tuple[Need, ...]:
+        return self.estimator.requirements
+
+    def objection(self, record: Record) -> str | None:
+        if not record.u.shape[1]:
+            return "needs an input, and the record has none"
+        return self.estimator.objection(record)
+
+    def _fit(self, records: Sequence[Record]) -> PolynomialModel:
+        (low, high), inner = self.delays, self._inner
+        if not inner.takes_missing:
+            for record in records:
+                refuse_missing(record, inner.label)
+        s = inner.structure(records[0].u.shape[1])
+
+        def at(nk: _Lags) -> Structure:
+            return replace(s, nk=nk)
+
+        memory = at((high,) * len(s.nb)).memory
+        check_length(records, memory, s.size)
+        power = float(Scaling.of([record.y for record in records], centred=True).spread[0] ** 2)
+        scan = partial(_scan, range(low, high + 1), s.nb, power)
+        if isinstance(inner, ELS):
+            spans = [range(low, high + nb if nb else 0) for nb in s.nb]
+            stage = inner.changed({"nk": low}).second_stage(records, spans)
+            best, losses = scan(lambda nk: stage.loss(at(nk)))
+            return with_losses(stage.model(at(best)), losses)
+
+        def loss(nk: _Lags) -> float:
+            stretches = [record[memory - at(nk).memory :] for record in records]
+            with warnings.catch_warnings():  # the chosen model is fitted again, and warns then
+                warnings.simplefilter("ignore", PlantbenchWarning)
+                return float(inner.changed({"nk": nk}).fit(stretches).noise_variance or 0.0)
+
+        best, losses = scan(loss)
+        return with_losses(inner.changed({"nk": best}).fit(records), losses)
+
+
+def _scan(
+    candidates: range, nb: _Lags, power: float, loss: Callable[[_Lags], float]
+) -> tuple[_Lags, list[dict[int, float]]]:
+    """The best delays, and each input's losses with the others held at their best."""
+    loss, best, seen = cache(loss), (candidates[0],) * len(nb), set()
+    tables: list[dict[int, float]] = [{} for _ in nb]
+    while best not in seen:
+        seen.add(best)
+        for index in np.flatnonzero(nb):
+            trials = {d: (*best[:index], d, *best[index + 1 :]) for d in candidates}
+            tables[index] = table = {d: loss(nk) for d, nk in trials.items()}
+            # On clean data a shorter delay fits as well, with zeros for its first terms.
+            floor = min(table.values()) * (1 + 1e-9) + 1e-18 * power
+            best = trials[max(d for d, value in table.items() if value <= floor)]
+    return best, tables
+
+
+def with_losses(model: PolynomialModel, losses: Sequence[Mapping[int, float]]) -> PolynomialModel:
+    """The model with each input's loss by delay. Warns where the longest delay won."""
+    details = dict(model.details)
+    for index, (table, delay) in enumerate(zip(losses, model.nk, strict=True)):
+        details[f"loss{input_suffix(index, len(losses))}"] = table
+        if len(table) > 1 and delay == max(table) and table[delay] < table[delay - 1] * (1 - 1e-9):
+            warnings.warn(
+                f"the loss still falls at the highest delay, {delay} samples; widen delays",
+                PlantbenchWarning,
+                stacklevel=2,
+            )
+    return replace(model, details=details)
+
+
+def first_order_plus_delay(model: PolynomialModel) -> ProcessModel:
+    """The gain, time constant and dead time whose sampled response is the model's, exactly.
+
+    The model has one pole, and one or two terms for each input; a second term puts the dead time
+    between two samples. The noise model and the covariance are dropped.
+
+    Examples
+    --------
+    >>> process = first_order_plus_delay(PolynomialModel(a=[1, -0.5], b=[0, 0, 0, 1.0], dt=2.0))
+    >>> {name: round(value, 3) for name, value in process.parameters.items()}
+    {'gain': 2.0, 'tp1': 2.885, 'dead_time': 4.0}
+    """
+    gains, time_constants, dead_times = [], [], []
+    for b, f, nk in zip(model.b, model.f, model.nk, strict=True):
+        den, terms = np.convolve(model.a, f), b[nk:]
+        if len(den) != 2 or len(terms) not in (1, 2) or nk < 1:
+            raise InputError(
+                "expected one pole, nb = 1 or 2, and nk = 1 or more; "
+                f"found {len(den) - 1} pole(s), nb = {len(terms)} and nk = {nk}"
+            )
+        pole = -float(den[1])
+        if pole <= 0 or pole == 1:
+            raise InputError(f"the pole at {pole:g} has no time constant")
+        if terms[0] * terms[-1] < 0 or not terms.any():
+            raise InputError(f"no dead time gives the input terms {terms.tolist()}; fit nb = 1")
+        gains.append(float(terms.sum()) / (1 - pole))
+        time_constants.append([-model.dt / math.log(pole)])
+        # The first term is the step response after the part of a period that the dead time leaves.
+        part = math.log(1 - terms[0] / gains[-1]) / math.log(pole) if len(terms) == 2 else 1
+        dead_times.append(max(nk - part, 0) * model.dt)
+    return ProcessModel(
+        gain=gains,
+        tp=np.array(time_constants).tolist(),
+        dead_time=dead_times,
+        offset=None if model.offset is None else model.offset / float(model.a.sum()),
+        dt=model.dt,
+        operating_input=model.operating_input,
+        details=model.details,
+    )

@@ -1,0 +1,67 @@
+"""Delay estimation by variable regression."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.models.polynomial import PolynomialModel
+from ...core.record import Record
+from ..base import Estimator
+from ..delay import Delays, with_losses
+from ..recursive import switching_least_squares
+from ..regression import joined
+from .equation import Equation
+from .online import RLS, skipping
+
+
+class VariableRegression(Estimator[PolynomialModel]):
+    """The delay d of y[k] = -a y[k-1] + b u[k-d] + offset + e, at the cost of one recursion.
+
+    `a`, `b` and the offset then come from recursive least squares at that delay. The idea is from
+    Elnaggar, Dumont and Elshafei, "Delay Estimation Using Variable Regression"; the two forms are
+    our readings of it, and were not compared with that paper.
+    """
+
+    kind = "variable-regression"
+    needs = ("one input", "one output")
+
+    delays: Delays = (1, 20)
+    """[lowest, highest] lag `nk` of the input, in samples."""
+    form: Literal["correlation", "recursive"] = "correlation"
+    """The first takes the delay at which the input correlates most with the output's increments.
+    The second adds up each delay's squared error under the running estimate, and updates that
+    estimate at the best delay so far."""
+    forgetting: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The factor by which a sample's weight falls with each newer one."""
+    offset: bool = True
+    """Whether to fit a constant."""
+
+    def _fit(self, records: Sequence[Record]) -> PolynomialModel:
+        (low, high), equation = self.delays, Equation(records, self.offset)
+        final = RLS(na=1, nb=1, nk=low, forgetting=self.forgetting, offset=self.offset)
+        first, count = max(high, 1), high - low + 1
+        equation.check(final.structure(1), first)
+        rows = joined(equation.regressors(replace(final.structure(1), nb=(count,)), 0))
+        target = skipping(equation.y, first)
+        if self.form == "recursive":
+            choices = [[0, 1 + index, *range(1 + count, len(rows))] for index in range(count)]
+            losses = switching_least_squares(rows, target, np.array(choices), self.forgetting)
+            losses *= equation.output.spread[0] ** 2
+        else:
+            losses = self._unexplained(rows[1 : 1 + count], target + rows[0])
+        table = dict(zip(range(low, high + 1), losses.tolist(), strict=True))
+        best = low + int(losses.argmin())
+        return with_losses(final.changed({"nk": best}).fit(records), [table])
+
+    def _unexplained(self, inputs: Array, increments: Array) -> Array:
+        """1 - ρ² for each lag of the input; the square serves a gain of either sign."""
+        used = ~np.isnan(increments)
+        roots = np.sqrt(self.forgetting) ** np.arange(used.sum())[::-1]
+        inputs, increments = inputs[:, used] * roots, increments[used] * roots
+        power = np.mean(np.sum(inputs**2, axis=1)) * (increments @ increments)
+        shares: Array = 1 - (inputs @ increments) ** 2 / (power or 1.0)
+        return shares
