@@ -1,0 +1,59 @@
+"""B, D and the offset. With A, C and K fixed, the prediction errors are linear in them."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.models.linear import StateSpaceModel
+from ...core.recursions import run_states
+from ..regression import joined, least_squares
+from .hankel import BLOCK, compressed
+
+
+def fit_gains(
+    a: Array, c: Array, k: Array, signals: Sequence[Array], feedthrough: bool, offset: bool
+) -> StateSpaceModel:
+    """The model with the least prediction errors on signals (u, y), each from its own state."""
+    order, outputs = len(a), len(c)
+    inputs = signals[0].shape[1] - outputs
+    rows = partial(_regressors, a - k @ c, c, k, feedthrough=feedthrough, offset=offset)
+    # Dropping the leading rows and columns of a factor takes the initial state out.
+    factor = joined([compressed(partial(rows, signal))[order:, order:] for signal in signals])
+    theta = least_squares(factor[:-1], factor[-1])
+    b = theta[: order * inputs].reshape(inputs, order).T
+    direct = theta[order * inputs :].reshape(-1, outputs).T
+    d = direct[:, :inputs] if feedthrough else np.zeros((outputs, inputs))
+    level = direct[:, -1] if offset else np.zeros(outputs)
+    return StateSpaceModel(a=a, b=b + k @ d, c=c, d=d, k=k, drift=k @ level, offset=level)
+
+
+def _regressors(
+    a: Array, c: Array, k: Array, signal: Array, feedthrough: bool, offset: bool
+) -> Iterator[Array]:
+    """Rows for the initial state, B, D, the offset and the target, given the predictor's `a`."""
+    order, outputs = len(a), len(c)
+    inputs = signal.shape[1] - outputs
+    dynamic, direct = order * (1 + inputs), inputs * feedthrough + offset
+    size = dynamic + direct * outputs + 1
+    # The transposed system gives the response to every entry of a column of B in one run.
+    adjoint, state = np.zeros((outputs, 1 + inputs, order)), np.zeros(order)
+    adjoint[:, 0] = c
+    step = max(BLOCK // size, 4 * size)
+    for first in range(0, len(signal), step):
+        u, y = np.hsplit(signal[first : first + step], [inputs])
+        states = run_states(a, state, y @ k.T)
+        state, target = states[-1], y - states[:-1] @ c.T
+        for output, row in enumerate(c):
+            block = np.zeros((size, len(y)))
+            for index, drive in enumerate([np.zeros(len(u)), *u.T]):
+                run = run_states(a.T, adjoint[output, index], np.outer(drive, row))
+                block[index * order : (index + 1) * order] = run[:-1].T
+                adjoint[output, index] = run[-1]
+            own = block[dynamic + output : -1 : outputs]
+            own[:] = 1
+            own[: inputs * feedthrough] = u.T[: inputs * feedthrough]
+            block[-1] = target[:, output]
+            block[:order][np.abs(block[:order]) < 1e-100] = 0  # their squares would be subnormal
+            yield block

@@ -1,0 +1,86 @@
+"""From the Hankel matrices to A, C and the noise, for any order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from ...core.arrays import Array
+from ...core.errors import EstimationError
+from .hankel import Hankel, coefficients
+
+
+@dataclass(frozen=True)
+class Directions:
+    """Combinations of the past, in the order of what they tell about the future."""
+
+    singular_values: Array
+    states: Array
+    """Its first n rows map the past to a state of order n."""
+
+
+def projected(data: Hankel, weighting: str) -> Directions:
+    """The weighted SVD of the future outputs' projection on the past, along the future inputs."""
+    past, inputs, future = data.both(-data.past, 0), data.u(0, data.future), data.y(0, data.future)
+    both = np.vstack([past, future])
+    clean_past, clean_future = np.split(both - coefficients(both, inputs) @ inputs, [len(past)])
+    gain = coefficients(clean_future, clean_past)
+    weight = _whitener(clean_future) if weighting == "cva" else np.eye(len(future))
+    left, singular, _ = np.linalg.svd(
+        weight @ gain @ (past if weighting == "n4sid" else clean_past), full_matrices=False
+    )
+    return Directions(singular, left.T @ weight @ gain)
+
+
+def predicted(data: Hankel, feedthrough: bool) -> Directions:
+    """The same from a long ARX model, whose regressors feedback cannot correlate with the noise."""
+    past, now = data.both(-data.past, 0), data.u(0, int(feedthrough))
+    markov = coefficients(data.y(0, 1), np.vstack([past, now]))[:, : len(past)]
+    channels, outputs = data.inputs + data.outputs, data.outputs
+    steps = min(data.future, data.past)
+    gain = np.zeros((steps, outputs, len(past)))
+    for step in range(steps):
+        gain[step, :, step * channels :] = markov[:, : len(past) - step * channels]
+        for lag in range(1, step + 1):  # earlier predictions stand in for the outputs
+            feedback = markov[:, len(past) - lag * channels + data.inputs :][:, :outputs]
+            gain[step] += feedback @ gain[step - lag]
+    flat = gain.reshape(-1, len(past))
+    left, singular, _ = np.linalg.svd(flat @ past, full_matrices=False)
+    return Directions(singular, left.T @ flat)
+
+
+def _whitener(rows: Array) -> Array:
+    variances, axes = np.linalg.eigh(rows @ rows.T)
+    return np.asarray((axes / np.sqrt(np.maximum(variances, 1e-10 * variances[-1] + 1e-100))).T)
+
+
+def dynamics(
+    data: Hankel, directions: Directions, order: int, feedthrough: bool
+) -> tuple[Array, Array, Array, Array]:
+    """A, C, K and the innovations' covariance, by regressing the next state and the output."""
+    to_state = directions.states[:order]
+    state, following = to_state @ data.both(-data.past, 0), to_state @ data.both(1 - data.past, 1)
+    size = np.linalg.norm(state, axis=1)[:, None] + 1e-100
+    known = np.vstack([state / size, data.u(0, 1)])
+    following /= size
+    seen = known[: len(known) if feedthrough else order]
+    reading = coefficients(data.y(0, 1), seen)
+    innovation = data.y(0, 1) - reading @ seen
+    # Under feedback the input carries the innovation, so the regression has to allow for it.
+    transition = coefficients(following, np.vstack([known, innovation]))[:, : len(known)]
+    noise = np.vstack([following - transition @ known, innovation])
+    a, c, covariance = transition[:, :order], reading[:, :order], noise @ noise.T
+    return a, c, _kalman_gain(a, c, covariance), covariance[order:, order:]
+
+
+def _kalman_gain(a: Array, c: Array, covariance: Array) -> Array:
+    """The Riccati equation's gain, which makes the predictor stable."""
+    order = len(a)
+    joint = covariance + (1e-9 * np.trace(covariance) + 1e-16) * np.eye(len(covariance))
+    joint /= np.trace(joint)
+    q, s, r = joint[:order, :order], joint[:order, order:], joint[order:, order:]
+    try:
+        p = scipy.linalg.solve_discrete_are(a.T, c.T, q, r, s=s, balanced=False)
+    except ValueError as error:
+        raise EstimationError(f"order {order} has no stable predictor ({error})") from None
+    return np.asarray(np.linalg.solve(c @ p @ c.T + r, (a @ p @ c.T + s).T).T)

@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from plantbench.core import EstimationError, ExcitationWarning, Record
+from plantbench.core.models.fractions import LeftFractionModel
+from plantbench.estimators import ARMAX, ARX
+from plantbench.estimators.matrix_fraction import MatrixARMAX, MatrixARX
+
+A1, C1 = np.array([[-0.7, 0.2], [-0.1, -0.5]]), np.array([[0.5, 0.2], [-0.3, 0.4]])
+B2, LEVEL = np.array([[1, 0.5, 0], [-0.4, 0.3, 2]]), np.array([3.0, -1.0])
+TRUE = LeftFractionModel(a=[np.eye(2), A1], b=[0 * B2, 0 * B2, B2], c=[np.eye(2), C1], offset=LEVEL)
+ORDERS = {"na": 1, "nb": 1, "nk": 2}
+
+
+def record(seed, samples=400, noise=1.0, c1=C1):
+    draws = np.random.default_rng(seed)
+    u, y = 2 + draws.standard_normal((samples, 3)), draws.standard_normal((samples, 2))
+    e = noise * draws.standard_normal((samples, 2)) @ [[1, 0.5], [0, 0.3]]
+    for k in range(2, samples):
+        y[k] = B2 @ u[k - 2] - A1 @ y[k - 1] + LEVEL + e[k] + c1 @ e[k - 1]
+    return Record(u, y)
+
+
+def errors(model, true=TRUE):
+    truth = model.counterparts(true, {})
+    assert truth.keys() == model.parameters.keys()
+    return np.array([model.parameters[name] - value for name, value in truth.items()])
+
+
+def test_clean_experiments_are_recovered_exactly():
+    model = MatrixARX(**ORDERS).fit([record(seed, 20, noise=0) for seed in range(2)])
+    assert np.abs(errors(model)).max() < 1e-9
+    fresh = record(5, noise=0)[2:]
+    assert model.simulate(fresh, initial_from=20) == pytest.approx(fresh.y)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "scalar"), [(MatrixARX(), ARX()), (MatrixARMAX(nc=1), ARMAX(nc=1))]
+)
+def test_one_channel_agrees_with_the_polynomial_estimator(matrix, scalar):
+    whole = record(0)
+    single = Record(whole.u[:, 0], whole.y[:, 0])
+    ours, theirs = matrix.fit(single), scalar.fit(single)
+    for view in ("parameters", "standard_errors"):
+        expected = list(getattr(theirs, view).values())
+        assert list(getattr(ours, view).values()) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(("estimator", "c1"), [(MatrixARX, 0 * C1), (MatrixARMAX, C1)])
+def test_standard_errors_match_the_scatter(estimator, c1):
+    models = [estimator(**ORDERS).fit(record(seed, c1=c1)) for seed in range(30)]
+    scores = np.array([errors(model) / list(model.standard_errors.values()) for model in models])
+    # The root mean square of 30 standard normal values has a standard error of 0.13.
+    assert np.sqrt(np.mean(scores**2, axis=0)) == pytest.approx(1, abs=0.45)
+
+
+def test_extended_least_squares_removes_the_bias_of_coloured_noise():
+    data = record(1, 6000)
+    plain, extended = MatrixARX(**ORDERS).fit(data), MatrixARMAX(**ORDERS, refine=False).fit(data)
+    # The standard errors of A are near 0.008.
+    assert np.abs(extended.a[1] - A1).max() < 0.025 < np.abs(plain.a[1] - A1).max()
+    assert extended.c[1] == pytest.approx(C1, abs=0.15)
+
+
+@pytest.mark.parametrize("estimator", [MatrixARX(**ORDERS), MatrixARMAX(**ORDERS)])
+def test_units_and_levels_do_not_matter(estimator):
+    data, scale = record(2), np.array([1e6, 1e-3])
+    moved = Record(data.u * [1, 1e6, 1e-6] + [1e4, 0, 0], data.y * scale + [0, 50])
+    predicted = (estimator.fit(moved).predict(moved) - [0, 50]) / scale
+    assert predicted == pytest.approx(estimator.fit(data).predict(data), abs=1e-4)
+
+
+def test_a_structure_that_cannot_hold_the_system_has_no_true_values():
+    assert not replace(TRUE, a=[np.eye(2)]).counterparts(TRUE, {})
+
+
+def test_poor_data_are_reported():
+    data = record(3)
+    with pytest.raises(EstimationError, match="too short: it has 8 samples"):
+        MatrixARX().fit(data[:8])
+    with pytest.warns(ExcitationWarning, match=r"B1\[1,2\]"):
+        MatrixARX().fit(data.replace(u=data.u * [1, 0, 1]))

@@ -1,0 +1,89 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from plantbench.core import EstimationError, ExcitationWarning, NotApplicableError, Record
+from plantbench.core.criteria import relative_error
+from plantbench.core.models.linear import StateSpaceModel
+from plantbench.estimators.subspace import gains, hankel
+from plantbench.estimators.subspace.estimator import Subspace
+
+OMEGA = np.geomspace(0.003, 3, 40)
+SYSTEM = {
+    "a": [[0.8, 0.4, 0], [-0.4, 0.8, 0], [0, 0, -0.5]],
+    "b": [[1, 0], [0, 0.5], [1, -1]],
+    "c": [[1, 0, 1], [0, 2, -1]],
+}
+TRUE = StateSpaceModel(**SYSTEM, offset=[5, -2])
+
+
+def record(seed, samples=600, noise=0.0, system=TRUE):
+    normal = np.random.default_rng(seed).standard_normal
+    u = 3 + normal((samples, 2))
+    return Record(u, system.run(u, 10 * normal(3)) + noise * normal((samples, 2)))
+
+
+def error(model, true=TRUE):
+    return relative_error(model.frequency_response(OMEGA), true.frequency_response(OMEGA))
+
+
+@pytest.mark.parametrize("weighting", ["cva", "moesp", "n4sid", "predictor"])
+def test_clean_experiments_are_recovered_with_their_order(weighting):
+    true = StateSpaceModel(**SYSTEM, d=[[0.5, 0], [1, -1]], offset=[5, -2])
+    records = [record(seed, 200, system=true) for seed in range(3)]
+    model = Subspace(weighting=weighting, feedthrough=True).fit(records)
+    assert len(model.a) == 3
+    assert error(model, true) < 1e-7
+    assert model.simulate(records[0], initial_from=50) == pytest.approx(records[0].y, abs=1e-5)
+
+
+def test_order_and_noise_level_are_found_in_noise():
+    model = Subspace().fit(record(0, 3000, noise=0.5))
+    assert len(model.a) == 3
+    assert error(model) < 0.02
+    # A variance from 3000 samples has a relative standard error of 0.026.
+    assert model.noise_variance == pytest.approx(0.25 * np.eye(2), abs=0.025)
+
+
+def test_only_the_predictor_form_is_consistent_in_closed_loop(simulate, loop):
+    parts = {"controller": {"kind": "linear", "num": [2.0], "den": [1]}, "samples": 40_000}
+    data, truth = simulate(loop["plant"], **parts)
+    fits = [Subspace(order=2, weighting=name).fit(data) for name in ("predictor", "n4sid")]
+    assert error(fits[0], truth.model) < 0.1
+    assert error(fits[1], truth.model) > 0.2
+
+
+def test_units_and_levels_do_not_matter():
+    data, scale = record(1, noise=0.5), np.array([1e6, 1e-3])
+    moved = Record(data.u * [1e-6, 1] + [0, 1e4], data.y * scale + [0, 50])
+    predicted = (Subspace(order=3).fit(moved).predict(moved) - [0, 50]) / scale
+    assert predicted == pytest.approx(Subspace(order=3).fit(data).predict(data), abs=1e-5)
+
+
+def test_the_block_size_does_not_change_the_estimate(monkeypatch):
+    data = record(2, 1500, noise=0.5)
+    whole = Subspace(order=3).fit(data)
+    for module in (hankel, gains):
+        monkeypatch.setattr(module, "BLOCK", 1)
+    assert error(Subspace(order=3).fit(data), whole) < 1e-9
+
+
+def test_memory_stays_a_small_multiple_of_the_record():
+    data = record(3, 200_000, noise=0.5)
+    Subspace(order=3).fit(data[:500])
+    tracemalloc.start()
+    Subspace(order=3).fit(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6 * (data.u.nbytes + data.y.nbytes)  # the Hankel matrix would be 40 times
+
+
+def test_poor_data_and_settings_are_reported():
+    data = record(4, noise=0.5)
+    with pytest.raises(EstimationError, match="too short: it has 20 samples"):
+        Subspace(order=3).fit(data[:20])
+    with pytest.raises(NotApplicableError, match="needs a horizon of 4"):
+        Subspace(order=6, horizon=2).fit(data)
+    with pytest.warns(ExcitationWarning, match="not independent"):
+        Subspace(order=3).fit(data.replace(u=data.u * [1, 0]))
