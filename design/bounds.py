@@ -39,6 +39,16 @@ def information_matrix(
     >>> information_matrix(plant, np.zeros(101), reference_variance=1.0)
     array([[200.]])
     """
+    return _information(plant, reference, reference_variance, controller, with_noise=True)
+
+
+def _information(
+    plant: PolynomialModel,
+    reference: ArrayLike,
+    reference_variance: ArrayLike,
+    controller: ControlLaw | None,
+    with_noise: bool,
+) -> Array:
     r = columns(reference, "reference")
     samples, inputs = r.shape
     _check(plant, inputs, controller)
@@ -50,7 +60,7 @@ def information_matrix(
     information: Array = known @ known.T
     # White noise that enters at every sample adds each lag of its pulse response as often as
     # that lag fits into the record.
-    sources = [(variance, np.zeros_like(r), pulse)]
+    sources = [(variance * with_noise, np.zeros_like(r), pulse)]
     for index, power in enumerate(np.broadcast_to(np.asarray(reference_variance), inputs)):
         sources.append((power, np.outer(pulse, np.eye(inputs)[index]), silence))
     for power, drive, noise in sources:
@@ -70,6 +80,31 @@ def cramer_rao_bound(
 ) -> Array:
     """The least covariance of an unbiased estimate: the inverse of `information_matrix`."""
     return invert_information(information_matrix(plant, reference, reference_variance, controller))
+
+
+def plant_information(
+    plant: PolynomialModel,
+    reference: ArrayLike,
+    reference_variance: ArrayLike = 0.0,
+    controller: ControlLaw | None = None,
+) -> tuple[Array, Array]:
+    """The inverse covariance of A, B and F when C, D and the offset are unknown, and its floor.
+
+    The floor is what the reference alone contributes, and holds however many parameters the noise
+    model has. It is Lemma 4 of Goodwin et al., "Robust identification of process models from
+    plant data". The arguments are those of `information_matrix`.
+    """
+    own = np.array([name[0] in "abf" for name in plant.parameters])
+
+    def marginal(with_noise: bool) -> Array:
+        whole = _information(plant, reference, reference_variance, controller, with_noise)
+        norms = np.sqrt(np.diag(whole))
+        norms[norms < 1e-100] = np.inf  # a parameter that this source does not reach
+        cross, other = whole[own][:, ~own] / norms[~own], (whole / norms / norms[:, None])[~own]
+        lost = cross @ np.linalg.pinv(other[:, ~own], hermitian=True) @ cross.T
+        return np.asarray(whole[own][:, own] - lost)
+
+    return marginal(True), marginal(False)
 
 
 def invert_information(information: Array) -> Array:

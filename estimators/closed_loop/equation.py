@@ -1,0 +1,115 @@
+"""The plant's equation A y = B u + offset + disturbance, which every method here estimates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.filtering import filtered
+from ...core.polynomials import stabilise
+from ..pem.fit import _autoregression as autoregression
+from ..pem.structure import monic
+from ..regression import joined, lagged, least_squares
+
+#: One experiment's input and output, each of shape (samples,).
+Pair: TypeAlias = tuple[Array, Array]
+
+_ONE = np.ones(1)
+# A prefilter's poles stay this far inside the circle, so that it forgets how the record began.
+_PREFILTER_RADIUS = 0.999
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The orders of A and B. Their free coefficients are θ = (a, b)."""
+
+    na: int
+    nb: int
+    nk: int
+    offset: bool
+
+    @property
+    def size(self) -> int:
+        return self.na + self.nb
+
+    @property
+    def memory(self) -> int:
+        """The first sample whose regressors all lie in the record."""
+        return max(self.na, self.nk + self.nb - 1)
+
+    def polynomials(self, theta: Array) -> tuple[Array, Array]:
+        """A and B."""
+        b = np.concatenate([np.zeros(self.nk), theta[self.na : self.size]])
+        return monic(theta[: self.na]), b
+
+    def rows(self, u: Array, y: Array) -> Array:
+        """The regressors of θ, and below them y, from sample `memory` on."""
+        terms = [(-y, range(1, self.na + 1)), (u, range(self.nk, self.nk + self.nb)), (y, [0])]
+        return lagged(terms, self.memory)
+
+    def errors(self, theta: Array, rows: Array) -> Array:
+        """A y - B u."""
+        errors: Array = rows[-1] - theta[: self.size] @ rows[:-1]
+        return errors
+
+    def stable_poles(self, theta: Array) -> Array:
+        """A with its unstable roots mirrored, which changes its gain by a constant only."""
+        return stabilise(monic(theta[: self.na]), _PREFILTER_RADIUS, reflect=True)
+
+    def prefiltered(self, parts: Iterable[Array], num: Array, den: Array) -> Array:
+        """Each experiment's rows through num/den and without their share of a constant, joined."""
+        done = []
+        for rows in parts:
+            rows = filtered(num, den, rows)
+            if self.offset:
+                level = filtered(num, den, np.ones(rows.shape[1]))
+                rows -= np.outer(rows @ level / (level @ level), level)
+            done.append(rows)
+        return joined(done)
+
+    def solution(self, parts: Iterable[Array], num: Array = _ONE, den: Array = _ONE) -> Array:
+        """The θ with the least squared equation errors behind the prefilter num/den."""
+        rows = self.prefiltered(parts, num, den)
+        return least_squares(rows[:-1], rows[-1])
+
+    def disturbance(self, theta: Array, parts: Iterable[Array]) -> Array:
+        """y - B/A u, behind the all-pass filter that keeps it bounded for an unstable A."""
+        errors = (self.errors(theta, rows)[None] for rows in parts)
+        return np.asarray(self.prefiltered(errors, _ONE, self.stable_poles(theta))[0])
+
+
+def long_equation(equation: Equation, pairs: Sequence[Pair]) -> tuple[Array, Array]:
+    """A and B of a high-order ARX fit, which is consistent under any feedback."""
+    shortest = min(len(y) for _, y in pairs) - equation.memory
+    extra = min(10, shortest // 8)
+    long = Equation(equation.na + extra, equation.nb + extra, equation.nk, equation.offset)
+    return long.polynomials(long.solution(long.rows(*pair) for pair in pairs))
+
+
+def reduced(equation: Equation, long: tuple[Array, Array], pairs: Sequence[Pair]) -> Array:
+    """The θ nearest to a long model on these inputs, by Steiglitz-McBride steps."""
+    lost = len(max(long, key=len)) - 1
+    parts = [equation.rows(*(filtered(each, _ONE, u)[lost:] for each in long)) for u, _ in pairs]
+    theta = equation.solution(parts)
+    for _ in range(2 if equation.na else 0):
+        theta = equation.solution(parts, _ONE, equation.stable_poles(theta))
+    return theta
+
+
+def colour_of(noise: Array) -> tuple[Array, float]:
+    """The AR polynomial that whitens a signal, and the variance that it leaves."""
+    variance = float(noise @ noise) / len(noise)
+    if variance < 1e-24:
+        return _ONE, variance
+    polynomial, share = autoregression(noise)
+    return polynomial, variance * share
+
+
+def sandwich(influence: Array, noise: Array) -> Array:
+    """The covariance of influence @ noise, for stationary noise of any colour."""
+    colour, variance = colour_of(noise)
+    backward = filtered(_ONE, colour, influence[:, ::-1])
+    covariance: Array = variance * backward @ backward.T
+    return covariance

@@ -1,0 +1,101 @@
+"""Methods that need no controller: they keep the part of the signals that the reference causes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.record import Record
+from ...core.recursions import run_states
+from ...core.settings import Count
+from ..regression import joined, lagged
+from .base import LoopEstimator, Signals, Solution
+from .criterion import open_loop
+from .equation import colour_of
+from .prediction_error import NoiseModelEstimator
+
+_REWEIGHTINGS = 8
+
+
+class TwoStage(NoiseModelEstimator):
+    """Fits r -> u by a long ARX model, then y = B/A û + C/D e on its noise-free output û.
+
+    It needs no controller and is consistent whatever the noise. It gives no covariance. See Van
+    den Hof and Schrama, "An indirect method for transfer function estimation from closed loop
+    data".
+    """
+
+    kind = "two-stage"
+    needs = ("one input", "one output", "reference")
+
+    long_order: Count = 20
+    """The order of the model from r to u. It must exceed the delay."""
+
+    def _spare_samples(self, records: Sequence[Record]) -> int:
+        return super()._spare_samples(records) + 4 * self.long_order
+
+    def _solve(self, signals: Signals) -> Solution:
+        inputs = _caused_by_reference([u[None] for u, _ in signals.pairs], signals, self.long_order)
+        pairs = [(u, y) for (u,), (_, y) in zip(inputs, signals.pairs, strict=True)]
+        found = self._minimum([open_loop(pair) for pair in pairs], unit_gain=True)
+        # The second stage's own covariance would take û for exact.
+        return replace(found, covariance=None)
+
+
+class JointInputOutput(LoopEstimator):
+    """Fits r -> (u, y) by one long vector ARX model, then B/A to the ratio of its two responses.
+
+    The ratio is weighted by the inverse spectrum of the disturbance. It needs neither controller
+    nor noise orders, and gives no covariance. See Forssell and Ljung, "Closed-loop identification
+    revisited".
+    """
+
+    kind = "joint-input-output"
+    needs = ("one input", "one output", "reference")
+
+    long_order: Count = 20
+    """The order of the model from r to u and y. It must exceed the delay."""
+
+    def _spare_samples(self, records: Sequence[Record]) -> int:
+        return 5 * self.long_order
+
+    def _solve(self, signals: Signals) -> Solution:
+        equation, measured = self.equation, [np.array(pair) for pair in signals.pairs]
+        clean = _caused_by_reference(measured, signals, self.long_order)
+        parts, noisy = ([equation.rows(*pair) for pair in pairs] for pairs in (clean, measured))
+        theta = equation.solution(parts)
+        for _ in range(_REWEIGHTINGS):
+            colour, _ = colour_of(equation.disturbance(theta, noisy))
+            theta = equation.solution(parts, colour, equation.stable_poles(theta))
+        return Solution(theta)
+
+
+def _caused_by_reference(measured: Sequence[Array], signals: Signals, order: int) -> list[Array]:
+    """Signals of shape (channels, samples), less the response of their ARX model to its residuals.
+
+    That is the model's response to r from the measured initial state.
+    """
+    channels, lags = len(measured[0]), range(1, order + 1)
+    parts = [
+        lagged([*((z, lags) for z in each), (r, range(order + 1))], order, signals.centred)
+        for each, r in zip(measured, signals.references(), strict=True)
+    ]
+    rows, targets = joined(parts), joined([each[:, order:] for each in measured])
+    # A linear controller ties the regressors together exactly. A trace of damping picks the
+    # smallest of the equally good models, whose spare roots are stable.
+    gram = rows @ rows.T
+    gram += np.diag(1e-12 * np.diag(gram) + 1e-30)
+    theta = np.linalg.solve(gram, rows @ targets.T).T
+    theta += np.linalg.solve(gram, rows @ (targets - theta @ rows).T).T
+    companion = np.eye(channels * order, k=-1)
+    companion[::order] = theta[:, : channels * order]
+    if (radius := np.abs(np.linalg.eigvals(companion)).max()) > 1:
+        companion /= radius
+    clean = []
+    for each, part in zip(measured, parts, strict=True):
+        drive = np.zeros((part.shape[1], len(companion)))
+        drive[:, ::order] = (each[:, order:] - theta @ part).T
+        noise = run_states(companion, np.zeros(len(companion)), drive)[1:, ::order]
+        clean.append(each - np.pad(noise.T, [(0, 0), (order, 0)]))
+    return clean
