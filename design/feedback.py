@@ -49,7 +49,9 @@ def equal_power_design(
         raise InputError(f"input_variance: expected a positive number, found {input_variance!r}")
     lead = np.trim_zeros(controller.num, "f")
     if not lead.size or np.isclose(np.abs(np.roots(lead)), 1).any():
-        raise InputError("the controller blocks a frequency, where no reference can excite the loop")
+        raise InputError(
+            "the controller blocks a frequency, where no reference can excite the loop"
+        )
     shift = np.exp(-1j * _grid(poles, plant.d, loop))
     g, h, s = _responses(plant, controller, shift)
     variance = _noise_variance(plant)
@@ -57,7 +59,9 @@ def equal_power_design(
     power = signal + variance * np.mean(np.abs(h) ** 2)
     room = power - variance * np.mean(np.abs(s * h) ** 2)
     if room <= 0 or not signal:
-        raise InputError("under this controller the noise alone exceeds the open loop's output power")
+        raise InputError(
+            "under this controller the noise alone exceeds the open loop's output power"
+        )
     # u/r = P A F/Q, whose magnitude has this stable inverse.
     zeros = stabilise(lead / lead[0], 1.0, reflect=True)
     scale = np.sqrt(room / signal) * np.linalg.norm(zeros) / np.linalg.norm(lead)

@@ -108,7 +108,9 @@ class InputDesign:
         are added until the answer is within 0.01% of the programme's bound.
         """
         if not 0 < low < high < np.inf or lines < 2:
-            raise InputError(f"expected 0 < low < high and 2 lines or more, found {low, high, lines}")
+            raise InputError(
+                f"expected 0 < low < high and 2 lines or more, found {low, high, lines}"
+            )
         omega = np.geomspace(low, high, lines)
         sensitivities = self._sensitivities(omega)
         power = np.full(lines, 1 / lines)
@@ -152,9 +154,13 @@ class InputDesign:
         """S, shape (plants, frequencies, outputs, parameters)."""
         found = []
         for pairs, factors, noise in zip(self._neighbours, self._factors, self._noise, strict=True):
-            changes = [up.frequency_response(omega) - down.frequency_response(omega) for up, down in pairs]
+            changes = [
+                up.frequency_response(omega) - down.frequency_response(omega) for up, down in pairs
+            ]
             rows = np.concatenate(changes, axis=2) * factors
-            found.append(rows if noise is None else np.linalg.solve(noise.frequency_response(omega), rows))
+            found.append(
+                rows if noise is None else np.linalg.solve(noise.frequency_response(omega), rows)
+            )
         if not np.isfinite(found).all():
             raise InputError("a plant in the range has a pole at one of the frequencies")
         return np.array(found)

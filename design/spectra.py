@@ -72,18 +72,29 @@ def band_limited_noise(
     amplitude[1 : len(edges)] = np.sqrt(_power_between(edges, exponent))
     phases = generator.uniform(0, 2 * np.pi, len(amplitude))
     signal = np.fft.irfft(amplitude * np.exp(1j * phases), samples)
-    if not binary:
-        return np.asarray(signal / np.sqrt(np.mean(signal**2)))
+    if binary:
+        return _binary(signal, amplitude)
+    return np.asarray(signal / np.sqrt(np.mean(signal**2)))
+
+
+def _binary(signal: Array, amplitude: Array) -> Array:
+    """Clipping moves power upwards, so the aim of each half octave is corrected for it."""
+    groups = (2 * np.log2(np.maximum(np.arange(len(amplitude)), 1))).astype(int)
+    wanted, aim = np.bincount(groups, amplitude**2), amplitude.copy()
     for _ in range(_BINARY_ROUNDS):
-        phases = np.angle(np.fft.rfft(np.sign(signal)))
-        signal = np.fft.irfft(amplitude * np.exp(1j * phases), samples)
+        lines = np.fft.rfft(np.sign(signal))
+        found = np.bincount(groups, np.abs(lines) ** 2 * (amplitude > 0))
+        shortfall = wanted / wanted.sum() / np.maximum(found / found.sum(), 1e-12)
+        aim *= np.minimum(shortfall, 4)[groups] ** 0.1
+        signal = np.fft.irfft(aim * np.exp(1j * np.angle(lines)), len(signal))
     return np.where(signal < 0, -1.0, 1.0)
 
 
 def _power_between(edges: Array, exponent: float) -> Array:
     """The integral of 1/ω^exponent over each cell, up to a factor."""
     logs = np.log(edges / edges[0])
-    return np.diff(logs if exponent == 1 else np.expm1((1 - exponent) * logs) / (1 - exponent))
+    integral: Array = logs if exponent == 1 else np.expm1((1 - exponent) * logs) / (1 - exponent)
+    return np.diff(integral)
 
 
 def _check_band(low: float, high: float) -> None:

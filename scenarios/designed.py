@@ -55,7 +55,9 @@ class BandLimited(_InBand):
                 self.binary,
             )  # fmt: skip
         except InputError as error:
-            raise SettingError("high" if self.high > np.pi / slot.dt else "low", str(error)) from None
+            raise SettingError(
+                "high" if self.high > np.pi / slot.dt else "low", str(error)
+            ) from None
         return self.mean + self.sd * unit
 
 
@@ -109,8 +111,8 @@ class MinMax(_InBand):
         if self.high > (nyquist := np.pi / slot.dt) * (1 + 1e-12):
             raise SettingError("high", f"lies above the Nyquist frequency, {nyquist:.6g} rad/s")
         amplitude = self.sd * np.sqrt(2 * self.spectrum.power)
-        lines = Multisine(frequencies=self.spectrum.omega, amplitude=amplitude, mean=self.mean)
-        return lines.generate(slot)
+        omega = tuple(self.spectrum.omega)
+        return Multisine(frequencies=omega, amplitude=amplitude, mean=self.mean).generate(slot)
 
 
 class Coloured(Signal):

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...core.errors import EstimationError
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
-from ..base import Estimator
+from ..base import Estimator, Need
 from ..regression import inverse_gram, joined, lagged, mark_undetermined
 from ..scaling import Scaling
 from .equation import Equation, Pair, sandwich
@@ -47,12 +47,14 @@ class Solution:
     covariance: Array | None = None
     undetermined: Array | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    variance: float | None = None
+    """Of the innovations, where the method has a noise model."""
 
 
 class LoopEstimator(Estimator[PolynomialModel]):
     """Estimates A y = B u + offset for one loop. A may be unstable."""
 
-    needs = ("one input", "one output")
+    needs: ClassVar[tuple[Need, ...]] = ("one input", "one output")
 
     na: Order = 2
     """The number of the plant's poles."""
@@ -92,7 +94,8 @@ class LoopEstimator(Estimator[PolynomialModel]):
         needed = equation.memory + 2 * equation.size + 4 + self._spare_samples(records)
         if shortest < needed:
             raise EstimationError(
-                f"the record is too short: it has {shortest} samples, and these orders need {needed}"
+                f"the record is too short: it has {shortest} samples, "
+                f"and these orders need {needed}"
             )
         for name in "uy":
             if not any(np.ptp(getattr(record, name)) for record in records):
@@ -122,9 +125,12 @@ class LoopEstimator(Estimator[PolynomialModel]):
         a, b = equation.polynomials(jacobian @ theta)
         (u0,), (y0,), (spread,) = signals.input.centre, signals.output.centre, signals.output.spread
         offset = float(a.sum() * y0 - b.sum() * u0 + spread * errors.mean())
+        details = dict(found.details)
+        if found.variance is not None:
+            details["noise_variance"] = float(found.variance * spread**2)
         model = PolynomialModel(
             a=a, b=[b], nk=(self.nk,), offset=offset if self.offset else None,
-            dt=signals.records[0].dt, operating_input=signals.input.centre, details=found.details,
+            dt=signals.records[0].dt, operating_input=signals.input.centre, details=details,
         )  # fmt: skip
         if found.covariance is None or found.undetermined is None:
             return model

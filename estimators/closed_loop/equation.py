@@ -9,9 +9,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.filtering import filtered
 from ...core.polynomials import stabilise
-from ..pem.fit import _autoregression as autoregression
 from ..pem.structure import monic
-from ..regression import joined, lagged, least_squares
+from ..regression import autoregression, joined, lagged, least_squares
 
 #: One experiment's input and output, each of shape (samples,).
 Pair: TypeAlias = tuple[Array, Array]

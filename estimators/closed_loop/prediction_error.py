@@ -49,9 +49,10 @@ class NoiseModelEstimator(LoopEstimator):
         inverse, undetermined = inverse_gram(best.sensitivities)
         freedom = len(best.residuals) / max(len(best.residuals) - criterion.size, 1)
         covariance = freedom * sandwich(inverse[:size] @ best.sensitivities, best.residuals)
+        variance = freedom * best.loss / len(best.residuals)
         noise = {"c": monic(best.theta[criterion.c]), "d": monic(best.theta[criterion.d])}
         details = {**noise, "iterations": best.iterations}
-        return Solution(best.theta[:size], covariance, undetermined[:size], details)
+        return Solution(best.theta[:size], covariance, undetermined[:size], details, variance)
 
 
 class Direct(NoiseModelEstimator):

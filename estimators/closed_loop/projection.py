@@ -40,7 +40,7 @@ class TwoStage(NoiseModelEstimator):
         pairs = [(u, y) for (u,), (_, y) in zip(inputs, signals.pairs, strict=True)]
         found = self._minimum([open_loop(pair) for pair in pairs], unit_gain=True)
         # The second stage's own covariance would take û for exact.
-        return replace(found, covariance=None)
+        return replace(found, covariance=None, variance=None)
 
 
 class JointInputOutput(LoopEstimator):
