@@ -122,8 +122,8 @@ class DeltaModel(LinearModel):
     def to_continuous(self, exact: bool = True) -> ContinuousModel:
         """The continuous system that gives this model behind a zero-order hold.
 
-        With ``exact=False``, s simply replaces δ in `num` and `den`, which errs by about
-        dt × |pole| / 2.
+        With ``exact=False``, s simply replaces δ in `num` and `den`, which is right only
+        as dt -> 0.
         """
         num, den = self.num, self.den
         if exact:

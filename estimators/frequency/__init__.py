@@ -1,0 +1,1 @@
+"""Estimators that work on discrete Fourier transforms."""

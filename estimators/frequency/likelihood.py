@@ -1,0 +1,250 @@
+"""Maximum likelihood over a band of frequencies.
+
+See Goodwin, Agüero, Welsh, Adams, Yuz and Rojas, "Robust identification of process models from
+plant data", Lemma 1.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.delta import delta_to_continuous, hold_map
+from ...core.errors import EstimationError, InputError, SettingError
+from ...core.models.continuous import ContinuousModel
+from ...core.models.linear import LinearModel
+from ...core.models.polynomial import PolynomialModel
+from ...core.polynomials import evaluate, pad
+from ...core.record import Record
+from ...core.settings import Count, Interval, Order
+from ..base import Estimator
+from ..regression import inverse_gram, mark_undetermined
+from ..scaling import Scaling
+from ..search import Minimum
+from .level import fitted_offset
+from .lines import warn_if_only_feedback
+from .rational import Likelihood, Spectra, best_minimum, in_shift
+
+M = TypeVar("M", bound=LinearModel)
+
+
+def _jacobian(function: Callable[[Array], Array], at: Array, floor: Array) -> Array:
+    """Central differences, shape (values, parameters); `floor` is the least scale of each."""
+    steps = np.diag(1e-6 * np.maximum(np.abs(at), floor))
+    return np.column_stack([(function(at + h) - function(at - h)) / (2 * h.sum()) for h in steps])
+
+
+def _minimum_phase(polynomial: Array) -> tuple[Array, float]:
+    """The polynomial with its outer roots mirrored, and the factor by which that shrinks it."""
+    roots = np.roots(polynomial)
+    size = np.maximum(np.abs(roots), 1.0)
+    return pad(np.atleast_1d(np.poly(roots / size**2).real), len(polynomial)), float(size.prod())
+
+
+class _BandLimited(Estimator[M]):
+    needs = ("one input", "one output")
+
+    band: Interval | None = None
+    """[low, high] in rad/s; everything between 0 and the Nyquist frequency if left out."""
+    poles: Order = 2
+    """The order of the plant's denominator."""
+    shared_poles: bool = False
+    """Whether the noise passes through those poles too, as in ARX and ARMAX."""
+    nc: Order = 0
+    """The order of C."""
+    nd: Order = 0
+    """The order of D."""
+    log_term: bool = True
+    """Whether the cost holds Σ log|H|²; without it, a fit over part of the band is biased."""
+    offset: bool = True
+    """Whether to fit a constant."""
+    max_iterations: Count = 200
+    """The most Levenberg-Marquardt steps from one start value."""
+
+    @property
+    @abstractmethod
+    def _numerator(self) -> tuple[int, int]:
+        """The lag and the number of the sampled model's input terms."""
+
+    @abstractmethod
+    def _model(self, sampled: PolynomialModel, theta: Array, ratio: float) -> M:
+        """The result, from the search's θ, whose numerator is `ratio` times too small."""
+
+    def _search(self, likelihood: Likelihood) -> tuple[Minimum, Callable[[Array], Array]]:
+        """The minimum, and the function from its θ to that of the likelihood."""
+        return best_minimum(likelihood, likelihood.starts(), self.max_iterations), lambda x: x
+
+    def check(self) -> None:
+        if self.band and self.band[0] < 0:
+            raise SettingError("band", f"cannot start below 0, found {self.band[0]:g}")
+
+    def objection(self, record: Record) -> str | None:
+        if self.band and self.band[0] >= np.pi / record.dt:
+            return f"needs a band below the Nyquist frequency, {np.pi / record.dt:.6g} rad/s"
+        return super().objection(record)
+
+    def _spectra(self, records: Sequence[Record], inputs: Scaling, output: Scaling) -> Spectra:
+        low, high = np.array(self.band or (0, np.inf)) * records[0].dt
+        (lag, terms), parts = self._numerator, []
+        # A dead time shifts the signals, which keeps it out of the transient.
+        shift, least = max(lag - 1, 0), 2 * (self.poles + terms + self.nc + self.nd)
+        for number, record in enumerate(records):
+            samples = max(len(record) - shift, 1)
+            bins = np.arange(1, (samples + 1) // 2)  # those at 0 and Nyquist are not complex
+            angle = 2 * np.pi * bins / samples
+            inside = (angle >= low * (1 - 1e-12)) & (angle <= high * (1 + 1e-12))
+            if inside.sum() < least:
+                raise EstimationError(
+                    f"the record is too short: its {len(record)} samples give {inside.sum()} "
+                    f"frequencies in the band, and these orders need {least}"
+                )
+            signals = [inputs.apply(record.u[:samples])[:, 0], output.apply(record.y[shift:])[:, 0]]
+            u, y = np.fft.rfft(signals)[:, bins[inside]] * np.sqrt(2 / samples)
+            back = np.exp(-1j * angle[inside])
+            feedback = np.zeros_like(back)
+            for law in record.controller:
+                feedback = evaluate(law.num, back) / evaluate(law.den, back) * back**lag
+            feedback *= output.spread / inputs.spread
+            numbers = np.full(len(y), number)
+            parts.append((angle[inside], u * back ** (lag - shift), y, numbers, feedback))
+        data = Spectra(*map(np.concatenate, zip(*parts, strict=True)))
+        return data if any(r.controller for r in records) else replace(data, controller=None)
+
+    def _fit(self, records: Sequence[Record]) -> M:
+        inputs = Scaling.of([record.u for record in records], True)
+        output = Scaling.of([record.y for record in records], True)
+        (lag, terms), ratio = self._numerator, float(output.spread[0] / inputs.spread[0])
+        data = self._spectra(records, inputs, output)
+        warn_if_only_feedback(records)
+        cost = Likelihood(
+            data, self.poles, terms, self.nc, self.nd, self.shared_poles, self.log_term
+        )
+        best, expanded = self._search(cost)
+        variance = best.loss / (len(best.residuals) - len(best.theta))
+
+        def sampled(theta: Array) -> PolynomialModel:
+            x = expanded(theta)
+            p, c, d = (in_shift(np.r_[1.0, x[place]]) for place in (cost.p, cost.c, cost.d))
+            (c, shrunk_c), (d, shrunk_d) = _minimum_phase(c), _minimum_phase(d)
+            scale = output.spread[0] * shrunk_c / shrunk_d / cost.gain(x)
+            model = PolynomialModel(
+                a=p if self.shared_poles else np.ones(1), f=[] if self.shared_poles else [p],
+                b=[np.r_[np.zeros(lag), ratio * in_shift(x[cost.b])]], c=c, d=d, nk=[lag],
+                dt=records[0].dt, operating_input=inputs.centre if self.offset else None,
+                noise_variance=variance * scale**2,
+            )  # fmt: skip
+            return replace(model, offset=fitted_offset(model, records)) if self.offset else model
+
+        def values(theta: Array) -> Array:
+            return np.fromiter(self._model(sampled(theta), theta, ratio).parameters.values(), float)
+
+        # The transients come last in θ, and no parameter depends on them.
+        size, discrete = len(best.theta) - len(cost.transients), sampled(best.theta)
+        inverse, undetermined = inverse_gram(best.sensitivities)
+        jacobian = _jacobian(
+            lambda head: values(np.r_[head, best.theta[size:]]),
+            best.theta[:size],
+            np.sqrt(np.diag(inverse)[:size]) + 1e-12,
+        )
+        covariance = variance * jacobian @ inverse[:size, :size] @ jacobian.T
+        model = self._model(discrete, best.theta, ratio)
+        if self.offset:  # a mean under a Hann taper has 3/2 the variance of a plain one
+            static = discrete.c.sum() / (discrete.d.sum() or 1e-12)
+            if isinstance(model, ContinuousModel):
+                static /= discrete.a.sum() or 1e-12
+            covariance[-1, -1] += 1.5 * static**2 * discrete.noise_variance / sum(map(len, records))
+        lost = np.abs(jacobian) @ undetermined[:size] > 0
+        covariance = mark_undetermined(covariance, lost, model.parameters)
+        best.warn_if_unfinished()
+        details = {"frequencies": len(data.angle), "iterations": best.iterations}
+        return replace(model, covariance=covariance, details=details)
+
+
+class FrequencyML(_BandLimited[PolynomialModel]):
+    """Maximum likelihood for Y = B/F U + C/D E over a band, blind to whatever lies outside it.
+
+    It minimises Σ |Y - G U|² / (λ |H|²) + log(λ |H|²) over the band's Fourier coefficients. With
+    `shared_poles` the model is A Y = B U + C/D E. The record need not be periodic, the plant need
+    not be stable, and in closed loop the record's controller enters the log term.
+    """
+
+    kind = "frequency-ml"
+
+    nb: Count = 2
+    """The number of input terms."""
+    nk: Order = 1
+    """The lag of the first input term (0 is direct feedthrough)."""
+
+    @property
+    def _numerator(self) -> tuple[int, int]:
+        return self.nk, self.nb
+
+    def _model(self, sampled: PolynomialModel, theta: Array, ratio: float) -> PolynomialModel:
+        return sampled
+
+
+class ContinuousFrequencyML(_BandLimited[ContinuousModel]):
+    """As `frequency-ml`, with G the exact sampled form of a continuous num(s)/den(s).
+
+    The sampling zeros then follow from the continuous parameters and cost none of their own.
+    """
+
+    kind = "continuous-frequency-ml"
+
+    zeros: Order = 0
+    """The order of the numerator, below `poles`."""
+    lag: Order = 0
+    """The dead time in samples, without the sample that a hold adds."""
+
+    def check(self) -> None:
+        super().check()
+        if self.zeros >= self.poles:
+            raise SettingError("zeros", f"must be below poles = {self.poles}, found {self.zeros}")
+
+    @property
+    def _numerator(self) -> tuple[int, int]:
+        return self.lag + 1, self.poles
+
+    def _search(self, likelihood: Likelihood) -> tuple[Minimum, Callable[[Array], Array]]:
+        # θ starts with den and num in s, with time in samples.
+        n, size = self.poles, self.poles + self.zeros + 1
+        floor = np.r_[likelihood.data.angle.min() ** np.arange(1, n + 1), np.ones(size - n)]
+
+        def plant(theta: Array) -> Array:
+            den, mapping = hold_map(np.r_[1.0, theta[:n]], 1.0)
+            return np.concatenate([den[1:], mapping[1:, n - self.zeros :] @ theta[n:size]])
+
+        def expanded(theta: Array) -> Array:
+            return np.concatenate([plant(theta), theta[size:]])
+
+        def objective(theta: Array) -> tuple[Array, Callable[[], Array]]:
+            errors, derivatives = likelihood(expanded(theta))
+
+            def chained() -> Array:
+                rows, inner = derivatives(), _jacobian(plant, theta[:size], floor)
+                return np.vstack([inner.T @ rows[: 2 * n], rows[2 * n :]])
+
+            return errors, chained
+
+        def converted(x: Array) -> Array:
+            num, den = x[n : 2 * n], np.r_[1.0, x[:n]]
+            with suppress(InputError):  # without an exact counterpart, s for δ will do as a start
+                num, den = delta_to_continuous(num, den, 1.0)
+            return np.concatenate([den[1:], num[n - self.zeros - 1 :], x[2 * n :]])
+
+        starts = map(converted, likelihood.starts())
+        return best_minimum(objective, starts, self.max_iterations), expanded
+
+    def _model(self, sampled: PolynomialModel, theta: Array, ratio: float) -> ContinuousModel:
+        n, dt = self.poles, sampled.dt
+        scale = dt ** -np.arange(n + 1.0)
+        return ContinuousModel(
+            num=[ratio * theta[n : n + self.zeros + 1] * scale[n - self.zeros :]],
+            den=[np.r_[1.0, theta[:n]] * scale], dead_time=[self.lag * dt] if self.lag else (),
+            offset=sampled.offset and sampled.offset / (sampled.a.sum() or np.inf), dt=dt,
+            operating_input=sampled.operating_input,
+        )  # fmt: skip
