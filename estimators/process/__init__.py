@@ -1,0 +1,1 @@
+"""Low-order process models: gain, lags, dead time, integrator."""
