@@ -1,0 +1,102 @@
+"""An identified controller."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..control_law import ControlLaw
+from ..errors import InputError
+from ..polynomials import as_text
+from ..record import Record
+from .base import Estimate, Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ControllerModel(Estimate):
+    """S u = R (r - y) + bias, followed by any limits, in ascending powers of q^-1.
+
+    `num` is R and `den` is S, and the parameters are ``r0``, ``r1``, ..., ``s1``, ...
+    """
+
+    tag = "controller"
+
+    num: Array
+    den: Array
+    bias: float | None = None
+    """None where the structure has none."""
+    limits: tuple[float, float] | None = None
+    anti_windup: bool = False
+    """Whether the recursion remembers the clipped output instead of the unclipped one."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(num=frozen(self.num, "num"), den=frozen(self.den, "den"))
+        if not self.den.size or self.den[0] != 1:
+            raise InputError("den: expected a polynomial that starts with 1")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        named = {f"r{lag}": value for lag, value in enumerate(self.num.tolist())}
+        named |= {f"s{lag}": value for lag, value in enumerate(self.den[1:].tolist(), 1)}
+        return named if self.bias is None else named | {"bias": float(self.bias)}
+
+    @property
+    def law(self) -> ControlLaw:
+        """For ``record.replace(controller=...)``."""
+        return ControlLaw(self.num, self.den, self.limits, self.anti_windup)
+
+    def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
+        return {}
+
+    @property
+    def integrates(self) -> bool:
+        """Whether it has a pole that takes about 50 samples or more."""
+        constant, slope = _about_one(self.den)[:2]
+        return bool(abs(constant) < 0.02 * abs(slope))
+
+    def moments(self, integrates: bool | None = None) -> Array:
+        """The discrete moments M0, M1, M2, with Mn = Σ k!/(k-n)! g[k].
+
+        g is the impulse response of R/S, or of (1 - q^-1) R/S if it `integrates`; what is left of
+        S(1) is then dropped. A factor common to R and S does not change them.
+
+        Examples
+        --------
+        >>> ControllerModel(num=[3, -2], den=[1, -1]).moments().tolist()
+        [1.0, -2.0, 0.0]
+        """
+        above, below = _about_one(self.num), _about_one(self.den)
+        if self.integrates if integrates is None else integrates:
+            below = -below[1:]
+        series = np.zeros(3)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a double integrator has none
+            for n in range(3):
+                series[n] = (above[n] - series[:n] @ below[n:0:-1]) / below[0]
+        moments: Array = series * [1, 1, 2]
+        return moments
+
+    def simulate(self, record: Record) -> Array:
+        """The control signal for a record's r - y, shape (samples, 1), from its first u on."""
+        if record.r is None or record.y.shape[1] != 1 or record.u.shape[1] != 1:
+            raise InputError("a controller runs on one loop with its reference; see Record.loop")
+        first = max(len(self.num), len(self.den)) - 1
+        driven = np.convolve((record.r - record.y)[:, 0], self.num) + (self.bias or 0.0)
+        low, high = self.limits or (-np.inf, np.inf)
+        remembered = record.u[:, 0].copy()
+        for k in range(first, len(record)):
+            wanted = driven[k] - remembered[k + 1 - len(self.den) : k] @ self.den[:0:-1]
+            remembered[k] = min(max(wanted, low), high) if self.anti_windup else wanted
+        return np.asarray(np.clip(remembered, low, high)[:, None])
+
+    def _heading(self) -> str:
+        text = f"C(q) = ({as_text(self.num)}) / ({as_text(self.den)})"
+        if self.limits is not None:
+            text += f", limits {self.limits[0]:g} and {self.limits[1]:g}"
+        return text + (", anti-windup" if self.anti_windup else "")
+
+
+def _about_one(polynomial: Array) -> Array:
+    """The first four coefficients in powers of q^-1 - 1."""
+    return np.array([sum(comb(k, n) * c for k, c in enumerate(polynomial)) for n in range(4)])

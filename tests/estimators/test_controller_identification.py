@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from plantbench.core import ConvergenceWarning, Estimate, EstimationError, NotApplicableError
+from plantbench.core.models.controller import ControllerModel
+from plantbench.estimators.controller import ControllerIdentification
+
+PLANT = {"kind": "polynomial", "a": [1, -0.9], "b": [0, 0.1], "noise_sd": 0.05}
+STEPS = {"kind": "prbs", "hold": 40}
+PID = {"kind": "pid", "kp": 2.0, "ti": 8.0, "td": 1.0, "tf": 0.5}
+DAHLIN = {"kind": "dahlin", "gain": 1.0, "time_constant": 10.0, "delay": 3.0}
+DAHLIN |= {"closed_loop_time_constant": 6.0}
+
+
+@pytest.fixture
+def loop(simulate):
+    return lambda controller, **table: simulate(
+        PLANT, samples=1500, reference=STEPS, controller=controller, **table
+    )[0]
+
+
+@pytest.mark.parametrize(
+    ("controller", "order"),
+    [
+        ({"kind": "pid", "kp": 3.0}, 0),
+        ({"kind": "pid", "kp": 1.0, "ti": 9.0}, 1),
+        (PID, 2),
+        (DAHLIN, 4),
+    ],
+)
+def test_order_and_coefficients_are_found(controller, order, loop):
+    record = loop(controller)
+    model = ControllerIdentification().fit(record.replace(u=record.u + 50, controller=None))
+    law = record.controller[0]
+    assert model.details["order"] == order
+    assert model.num[: len(law.num)] == pytest.approx(law.num)
+    assert model.den == pytest.approx(law.den, abs=1e-9)
+    assert model.bias == pytest.approx(50 * law.den.sum(), abs=1e-8)
+    assert model.limits is None
+
+
+@pytest.mark.parametrize("anti_windup", [False, True])
+def test_saturated_samples_are_left_out(anti_windup, loop):
+    record = loop(PID | {"limits": [-2.0, 1.5], "anti_windup": anti_windup})
+    model = ControllerIdentification().fit(record)
+    assert model.num == pytest.approx(record.controller[0].num)
+    assert (model.limits, model.anti_windup) == ((-2, 1.5), anti_windup)
+    assert Estimate.from_json(model.to_json()).limits == (-2, 1.5)
+    blind = ControllerIdentification(order=2, limits=(-9, 9)).fit(record)
+    assert blind.num != pytest.approx(model.num, rel=0.05)
+
+
+def test_the_model_runs_as_the_controller_did(loop):
+    record = loop(PID | {"limits": [-2.0, 1.5], "anti_windup": True})
+    assert ControllerIdentification().fit(record).simulate(record) == pytest.approx(record.u)
+
+
+def test_the_moments_settle_where_u_is_rounded(loop):
+    rounded = {"kind": "quantisation", "signal": "u", "size": 0.002, "where": "log"}
+    model = ControllerIdentification().fit(loop(PID, faults=[rounded]))
+    assert model.details["order"] == 2
+
+
+@given(st.floats(-0.8, 0.8), st.floats(-0.8, 0.8), st.booleans())
+def test_moments_are_sums_over_the_impulse_response(pole, common, integrates):
+    num, den, k = np.array([2.0, -1.0, 0.3]), np.array([1, -pole]), np.arange(400)
+    response = lfilter(num, den, k == 0)
+    den = np.convolve(den, [1, -1]) if integrates else den
+    model = ControllerModel(num=np.convolve(num, [1, common]), den=np.convolve(den, [1, common]))
+    expected = [response.sum(), k @ response, (k * (k - 1)) @ response]
+    assert model.moments() == pytest.approx(expected, abs=1e-9)
+
+
+def test_too_low_a_limit_on_the_order_warns(loop):
+    with pytest.warns(ConvergenceWarning, match="do not settle"):
+        ControllerIdentification(max_order=1).fit(loop(PID))
+
+
+def test_what_does_not_fit_is_refused(simulate, loop):
+    with pytest.raises(NotApplicableError, match="u is the reference"):
+        ControllerIdentification().fit(simulate(PLANT)[0])
+    with pytest.raises(EstimationError, match="too short"):
+        ControllerIdentification().fit(loop(PID)[:20])
