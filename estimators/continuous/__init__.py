@@ -1,0 +1,1 @@
+"""Continuous-time transfer functions from sampled data, in open and closed loop."""

@@ -1,0 +1,163 @@
+"""The continuous-time estimators that take the input as it was logged."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+from ...core.arrays import Array
+from ...core.control_law import ControlLaw
+from ...core.errors import (
+    ConvergenceWarning,
+    EstimationError,
+    InputError,
+    PlantbenchWarning,
+    SettingError,
+)
+from ...core.models.continuous import ContinuousModel
+from ...core.models.process import ProcessModel
+from ...core.record import Record
+from ...core.settings import Count, NonNegative, Order, Positive
+from ..base import Estimator, Need
+from .filters import FilteredEquation
+from .output_error import OutputError, ranked
+from .partial_moments import MomentEquation, start_values, windows
+from .problem import Problem
+from .refined import refine
+from .uncertainty import covariance, reported
+
+
+class ContinuousEstimator(Estimator[ContinuousModel]):
+    """Fits y = B(s)/A(s) exp(-dead_time s) u + offset to one held input and one output."""
+
+    needs: ClassVar[tuple[Need, ...]] = ("one input", "one output")
+
+    poles: Count = 2
+    """The degree of A."""
+    zeros: Order | None = None
+    """The degree of B, below that of A; one less if left out."""
+    dead_time: NonNegative = 0.0
+    """A known dead time in seconds, a whole number of samples."""
+    offset: bool = True
+    """Whether to fit a constant."""
+    form: Literal["coefficients", "time-constants"] = "coefficients"
+    """Whether the parameters are those of A and B, or gain and time constants."""
+
+    def check(self) -> None:
+        if self.zeros is not None and self.zeros >= self.poles:
+            raise SettingError("zeros", f"must be below poles = {self.poles}, found {self.zeros}")
+
+    def objection(self, record: Record) -> str | None:
+        samples = self.dead_time / record.dt
+        if not math.isclose(samples, round(samples), abs_tol=1e-6):
+            return f"needs a dead time of whole samples, and {self.dead_time:g} s is {samples:g}"
+        return super().objection(record)
+
+    def problem(self, records: Sequence[Record], laws: Sequence[ControlLaw] = ()) -> Problem:
+        """The scaled records and the unknowns."""
+        zeros = self.poles - 1 if self.zeros is None else self.zeros
+        lag = round(self.dead_time / records[0].dt)
+        return Problem(records, self.poles, zeros, lag, self.offset, laws)
+
+    def _model(
+        self, problem: Problem, theta: Array, spread: tuple[Array, Array, float], **details: Any
+    ) -> ContinuousModel:
+        factored = self.form == "time-constants"
+        if factored:
+            try:
+                ProcessModel.of(problem.in_record_units(theta)[0])
+            except InputError as error:
+                message = f"{error}, so the model is given in coefficients"
+                warnings.warn(message, PlantbenchWarning, stacklevel=2)
+                factored = False
+        return replace(reported(problem, theta, spread, factored), details=details)
+
+    def _refined(
+        self, start: FilteredEquation, max_iterations: int, through_loop: bool, **details: Any
+    ) -> ContinuousModel:
+        found = refine(start, max_iterations, through_loop)
+        if not found.converged:
+            warnings.warn(
+                f"the estimate did not settle in {max_iterations} iterations; "
+                "raise max_iterations or lower the orders",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        problem, equation = start.problem, found.equation
+        spread = covariance(problem, found.explained, equation.errors)
+        return self._model(problem, equation.theta, spread, iterations=found.iterations, **details)
+
+
+class PartialMoments(ContinuousEstimator):
+    """Reinitialised partial moments: a continuous-time model by linear regression.
+
+    Integrating the differential equation against a kernel over a sliding window removes the
+    derivatives and the initial state. It needs no start value, and gives no standard errors.
+    Hadid et al. start their searches with it, under the name IVCTRPM.
+    """
+
+    kind = "partial-moments"
+
+    window: Positive | None = None
+    """In seconds; by default the one whose model has the least output error."""
+    instruments: bool = True
+    """Whether to use instrumental variables; plain least squares is biased by noise."""
+
+    def _fit(self, records: Sequence[Record]) -> ContinuousModel:
+        problem = self.problem(records)
+        rounds = 3 if self.instruments else 0
+        found = [(MomentEquation(problem, n).solve(rounds), n) for n in self._windows(problem)]
+        best, window = min(found, key=lambda pair: pair[0].loss)
+        # Only to learn what the data leave undetermined: it is not this method's covariance.
+        spread = covariance(problem, best.instruments(best.simulated()), best.errors)
+        model = self._model(problem, best.theta, spread, window=window * problem.dt)
+        return replace(model, covariance=None)
+
+    def _windows(self, problem: Problem) -> list[int]:
+        if self.window is None:
+            return windows(problem, 2.5)
+        samples, least = round(self.window / problem.dt), 2 * self.poles
+        most = min(len(run.output) for run in problem.runs) - problem.c.stop - 1
+        if not least <= samples <= most:
+            raise EstimationError(
+                f"the window is {samples} samples; these orders and data allow {least} to {most}"
+            )
+        return [samples]
+
+
+class SRIVC(ContinuousEstimator):
+    """Young's simplified refined instrumental variables for a continuous-time model.
+
+    Consistent in open loop whatever the noise's colour, and efficient if it is white. In closed
+    loop it is biased unless the noise is white; `clsrivc` is not.
+    """
+
+    kind = "srivc"
+
+    max_iterations: Count = 50
+    """The most rounds of filtering and solving."""
+
+    def _fit(self, records: Sequence[Record]) -> ContinuousModel:
+        return self._refined(start_values(self.problem(records))[0], self.max_iterations, False)
+
+
+class ContinuousOE(ContinuousEstimator):
+    """Continuous-time output error by Levenberg-Marquardt, with exact sensitivities.
+
+    Consistent in open loop whatever the noise's colour, and its covariance allows for that colour.
+    The plant must be stable, or integrate.
+    """
+
+    kind = "continuous-oe"
+
+    max_iterations: Count = 100
+    """The most Levenberg-Marquardt steps from one start value."""
+
+    def _fit(self, records: Sequence[Record]) -> ContinuousModel:
+        problem = self.problem(records)
+        objective = OutputError(problem)
+        best = objective.search(ranked(objective, start_values(problem)), self.max_iterations)
+        best.warn_if_unfinished()
+        spread = covariance(problem, best.sensitivities, best.residuals)
+        return self._model(problem, best.theta, spread, iterations=best.iterations)

@@ -1,0 +1,163 @@
+"""The data and the unknowns that the continuous-time methods share.
+
+Signals are scaled, and time is counted in samples. The model is A(p) y = B(p) u + c with a monic A,
+and θ holds A and B in descending powers, then c, then each record's initial state. The state is
+that of the observable form, so that A Y - B U - c/s = x[0] s^(n-1) + ... + x[n-1].
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.control_law import ControlLaw
+from ...core.errors import EstimationError
+from ...core.filtering import filtered
+from ...core.models.continuous import ContinuousModel
+from ...core.models.polynomial import as_polynomial
+from ...core.record import Record
+from ..controller import free_samples
+from ..scaling import Scaling
+
+#: Per sample. A pole further left has died out by the next sample, so the data cannot place it.
+FASTEST = 10.0
+
+
+@dataclass(frozen=True)
+class Run:
+    """One scaled record. The model starts at sample `first`; what precedes it is its past."""
+
+    u: Array
+    y: Array
+    first: int
+    lag: int
+    r: Array | None = None
+    law: ControlLaw | None = None
+    bias: float = 0.0
+    """The constant in the controller's difference equation."""
+
+    @property
+    def output(self) -> Array:
+        return self.y[self.first :]
+
+    def delayed(self, u: Array) -> Array:
+        """An input as it reaches the plant, sample for sample with `output`."""
+        return u[self.first - self.lag : len(u) - self.lag]
+
+
+class Problem:
+    """Records of one input and one output, and the orders to fit; with `laws`, a closed loop."""
+
+    def __init__(
+        self,
+        records: Sequence[Record],
+        poles: int,
+        zeros: int,
+        lag: int,
+        offset: bool,
+        laws: Sequence[ControlLaw] = (),
+    ) -> None:
+        self.poles, self.lag, self.offset, self.dt = poles, lag, offset, records[0].dt
+        self.input = Scaling.of([record.u for record in records], offset)
+        self.output = Scaling.of([record.y for record in records], offset)
+        edges = np.cumsum([0, poles, zeros + 1, offset, *[poles] * len(records)]).tolist()
+        self.a, self.b, self.c, *self.states = (slice(*pair) for pair in pairwise(edges))
+        self.size: int = edges[-1]
+        self.runs = [
+            self.scaled(record, laws[index] if laws else None)
+            for index, record in enumerate(records)
+        ]
+        self.samples = sum(len(run.output) for run in self.runs)
+        for name, signals in (("u", [r.u for r in self.runs]), ("y", [r.y for r in self.runs])):
+            if not any(signal.any() for signal in signals):
+                raise EstimationError(f"{name} never changes, so the data do not excite the plant")
+
+    def scaled(self, record: Record, law: ControlLaw | None) -> Run:
+        """A record and its controller in this problem's units."""
+        first = max(self.lag, 0 if law is None else max(len(law.num), len(law.den)) - 1)
+        needed = first + 8 * self.poles + 4
+        if len(record) < needed:
+            raise EstimationError(
+                f"the record is too short: it has {len(record)} samples, "
+                f"and these orders need {needed}"
+            )
+        u, y = self.input.apply(record.u)[:, 0], self.output.apply(record.y)[:, 0]
+        if law is None or record.r is None:
+            return Run(u, y, first, self.lag)
+        if np.isnan(record.r).any():
+            raise EstimationError(f"r is missing at sample {np.argmax(np.isnan(record.r[:, 0]))}")
+        r = self.output.apply(record.r)[:, 0]
+        free = free_samples(record.u[:, 0], law.limits, len(law.den) - 1)
+        free[:first] = False
+        low, high = self.input.apply(np.array(law.limits or (-np.inf, np.inf)))
+        num = law.num * self.output.spread[0] / self.input.spread[0]
+        unexplained = filtered(law.den, np.ones(1), u) - filtered(num, np.ones(1), r - y)
+        if self.offset and free.any():
+            bias = unexplained[free].mean()
+        else:
+            bias = -law.den.sum() * self.input.centre[0] / self.input.spread[0]
+        own = ControlLaw(num, law.den, (low, high), law.anti_windup)
+        return Run(u, y, first, self.lag, r, own, float(bias))
+
+    def watching(self, run: Run) -> "Problem":
+        """The problem of a single record, for another run in the same units."""
+        other = copy(self)
+        other.runs, other.samples = [run], len(run.output)
+        return other
+
+    def split(self, joined: Array) -> list[Array]:
+        """Samples of all records, record by record."""
+        return np.split(
+            joined, np.cumsum([len(run.output) for run in self.runs[:-1]], dtype=int), -1
+        )
+
+    def denominator(self, theta: Array) -> Array:
+        return np.concatenate([[1.0], theta[self.a]])
+
+    def stable_denominator(self, theta: Array) -> Array:
+        """A with its unstable roots mirrored, so that 1/A can filter."""
+        roots = np.roots(self.denominator(theta))
+        decay = np.clip(np.abs(roots.real), 0.01 / self.samples, FASTEST)
+        return np.asarray(np.poly(1j * roots.imag - decay).real)
+
+    def bounded(self, theta: Array, growth: float = FASTEST) -> Array:
+        """θ with its poles below the Nyquist frequency, and real parts up to `growth`."""
+        roots = np.roots(self.denominator(theta))
+        moved = np.clip(roots.real, -FASTEST, growth) + 1j * np.clip(roots.imag, -3.1, 3.1)
+        if np.array_equal(moved, roots):
+            return theta
+        return np.concatenate([np.poly(moved).real[1:], theta[self.a.stop :]])
+
+    def in_record_units(self, theta: Array) -> tuple[ContinuousModel, Array]:
+        """The model, and the derivatives of its parameters by θ."""
+        a, b, dt = theta[self.a], theta[self.b], self.dt
+        input_centre, output_spread = self.input.centre[0], self.output.spread[0]
+        ratio = output_spread / self.input.spread[0]
+        per_second = dt ** -np.arange(1.0, self.poles + 1)
+        factors = np.concatenate([per_second, ratio * per_second[self.poles - len(b) :]])
+        values = factors * theta[: self.b.stop]
+        jacobian = np.zeros((self.b.stop + bool(self.lag) + self.offset, self.size))
+        jacobian[: self.b.stop, : self.b.stop] = np.diag(factors)
+        offset = None
+        if self.offset:
+            if not a[-1]:
+                raise EstimationError("the model integrates, so it has no offset; turn offset off")
+            shift = (output_spread * theta[self.c][0] - ratio * b[-1] * input_centre) / a[-1]
+            offset = float(self.output.centre[0] + shift)
+            slopes = np.array([-shift, -ratio * input_centre, output_spread]) / a[-1]
+            jacobian[-1, [self.a.stop - 1, self.b.stop - 1, self.c.start]] = slopes
+        model = ContinuousModel(
+            num=[values[self.b]], den=[self.denominator(values)], offset=offset, dt=dt,
+            dead_time=[self.lag * dt] if self.lag else [], operating_input=self.input.centre,
+        )  # fmt: skip
+        return model, jacobian
+
+
+def sampled_fraction(num: Array, den: Array) -> tuple[Array, Array]:
+    """num(s)/den(s) behind a hold, in ascending powers of q^-1."""
+    sampled = as_polynomial(ContinuousModel(num=[num], den=[den]))
+    assert sampled is not None
+    return sampled.b[0], sampled.f[0]

@@ -1,0 +1,90 @@
+"""A sampled plant with its sensitivities, by itself or under a digital controller.
+
+Differentiating the whole loop by θ gives equations 13 and 14 of Hadid et al.:
+σ_y = H σ_u + (∂H/∂θ) u and S σ_u = -R σ_y, with σ_u = 0 while the controller is at a limit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix
+from ...core.compiled import Kernel
+from ...core.polynomials import pad
+from .problem import Run
+
+
+@dataclass(frozen=True)
+class Response:
+    """Output and input from the run's sample `first` on, and a row of derivatives a parameter."""
+
+    y: Array
+    u: Array
+    """The whole input, with its logged past."""
+    y_slopes: Array
+    u_slopes: Array
+
+
+def respond(run: Run, system: Array, state: Array) -> Response:
+    """Simulate x[k+1] = [A B d] (x, u, 1), y = x[0]; in the loop if the run has a controller.
+
+    `system` and `state` are stacks: the value, then its derivative by each parameter, if any.
+    """
+    count, law = len(system), run.law
+    y, u, remembered = np.zeros((3, len(run.y), count))
+    y[:, 0], u[:, 0], remembered[:, 0] = run.y, run.u, run.u
+    terms, settings, r = np.zeros((2, 0)), np.zeros(4), run.y
+    if law is not None and law.limits is not None and run.r is not None:
+        terms = np.array([pad(law.num, len(law.den)), pad(law.den, len(law.num))])
+        settings, r = np.array([*law.limits, law.anti_windup, run.bias]), run.r
+    _run_loop(
+        np.ascontiguousarray(system.reshape(count, -1).T), np.array(state.T, order="C"), terms,
+        settings, run.first, run.lag, np.ascontiguousarray(r), y, u, remembered,
+    )  # fmt: skip
+    return Response(y[run.first :, 0], u[:, 0], y[run.first :, 1:].T, u[run.first :, 1:].T)
+
+
+@Kernel
+def _run_loop(
+    system: ConstMatrix, x: Matrix, law: ConstMatrix, settings: ConstVector, first: int, lag: int,
+    r: ConstVector, y: Matrix, u: Matrix, remembered: Matrix,
+) -> None:  # fmt: skip
+    # Column 0 of every matrix is the value, and the other columns are its derivatives.
+    order, count = x.shape
+    width, terms = order + 2, law.shape[1]
+    low, high, anti_windup, bias = settings[0], settings[1], settings[2], settings[3]
+    following = np.empty((order, count))
+    for k in range(first, len(y)):
+        for p in range(count):
+            y[k, p] = x[0, p]
+        if terms:
+            for p in range(count):
+                wanted = -law[0, 0] * y[k, p]
+                for back in range(1, terms):
+                    wanted -= law[0, back] * y[k - back, p] + law[1, back] * remembered[k - back, p]
+                u[k, p] = wanted
+            u[k, 0] += bias
+            for back in range(terms):
+                u[k, 0] += law[0, back] * r[k - back]
+            clipped = u[k, 0] < low or u[k, 0] > high
+            for p in range(count):
+                remembered[k, p] = u[k, p]
+                if clipped:
+                    u[k, p] = 0.0 if p else min(max(u[k, 0], low), high)
+                    if anti_windup:
+                        remembered[k, p] = u[k, p]
+        for i in range(order):
+            at = i * width + order
+            for p in range(count):
+                # The tiny term keeps decaying sensitivities clear of slow subnormal numbers.
+                total = 1e-150 + system[at + 1, p] + system[at, p] * u[k - lag, 0]
+                for j in range(order):
+                    total += system[i * width + j, p] * x[j, 0]
+                if p:
+                    total += system[at, 0] * u[k - lag, p]
+                    for j in range(order):
+                        total += system[i * width + j, 0] * x[j, p]
+                following[i, p] = total
+        for i in range(order):
+            for p in range(count):
+                x[i, p] = following[i, p]

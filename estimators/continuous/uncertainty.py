@@ -1,0 +1,101 @@
+"""The covariance of a continuous-time estimate, under noise of any colour and through the loop."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.filtering import filtered
+from ...core.models.continuous import ContinuousModel
+from ...core.models.process import ProcessModel
+from ...core.polynomials import add, multiply, stabilise
+from ..regression import autoregression, inverse_gram, joined, mark_undetermined
+from .problem import Problem, sampled_fraction
+
+_ONE = np.ones(1)
+
+
+def covariance(
+    problem: Problem, sensitivities: Array, noise: Array, gradient: Array | None = None
+) -> tuple[Array, Array, float]:
+    """The sandwich form, a mask of what is undetermined, and the noise's variance.
+
+    The estimate solves `gradient` @ noise = 0, where the gradient is by default the sensitivities.
+    """
+    inverse, undetermined = inverse_gram(sensitivities)
+    variance = float(noise @ noise) / max(problem.samples - problem.size, 1)
+    colour, share = autoregression(noise) if variance > 1e-24 else (_ONE, 1.0)
+    weights = inverse @ (sensitivities if gradient is None else gradient)
+    backward = filtered(_ONE, colour, weights[:, ::-1])
+    return variance * share * backward @ backward.T, undetermined, variance
+
+
+def through_loop(
+    problem: Problem, theta: Array, errors: Array, sensitivities: Array, control_weight: float
+) -> tuple[Array, Array]:
+    """The noise v on the plant's output, and the gradient by it, from a closed-loop fit.
+
+    The errors in y and u are A S v / P and -A R v / P, with P = A S + B R. Limits are ignored.
+    """
+    b, a = sampled_fraction(theta[problem.b], problem.denominator(theta))
+    b = np.concatenate([np.zeros(problem.lag), b])
+    mirrored = stabilise(a, 1.0, reflect=True)  # has the same spectrum, and is a stable filter
+    count, noises, gradients = problem.samples, [], []
+    y_errors, u_errors = problem.split(errors[:count]), problem.split(errors[count:])
+    y_slopes = problem.split(sensitivities[:, :count])
+    u_slopes = problem.split(sensitivities[:, count : 2 * count])
+    for index, run in enumerate(problem.runs):
+        assert run.law is not None
+        num, den = run.law.num, run.law.den
+        closed = stabilise(add(multiply(a, den), multiply(b, num)), 1.0, reflect=True)
+        noises.append(
+            filtered(a, mirrored, y_errors[index]) - filtered(b, mirrored, u_errors[index])
+        )
+        backward = filtered(multiply(mirrored, den), _ONE, y_slopes[index][:, ::-1])
+        if control_weight:
+            slopes = control_weight * u_slopes[index][:, ::-1]
+            backward -= filtered(multiply(mirrored, num), _ONE, slopes)
+        gradients.append(filtered(_ONE, closed, backward)[:, ::-1])
+    return joined(noises), joined(gradients)
+
+
+def reported(
+    problem: Problem, theta: Array, spread: tuple[Array, Array, float], factored: bool
+) -> ContinuousModel:
+    """The model in the record's units, from θ and what `covariance` says of it."""
+    model, jacobian = problem.in_record_units(theta)
+    matrix, undetermined, variance = spread
+    if factored:
+        model = ProcessModel.of(model)
+        jacobian = _factor_slopes(model) @ jacobian
+    lost = np.abs(jacobian) @ undetermined > 0
+    return replace(
+        model,
+        covariance=mark_undetermined(jacobian @ matrix @ jacobian.T, lost, model.parameters),
+        noise_variance=variance * float(problem.output.spread[0]) ** 2,
+    )
+
+
+def _factor_slopes(model: ProcessModel) -> Array:
+    """The derivatives of gain and time constants by the coefficients.
+
+    They come from the inverse map, which stays smooth where two poles meet.
+    """
+
+    def coefficients(each: ProcessModel) -> Array:
+        return np.concatenate([each.den[0][1:], each.num[0]])
+
+    columns = []
+    for stem in ("gain", "tp", "tz", "tw", "zeta"):
+        values = np.ravel(getattr(model, stem))
+        for step in np.diag(1e-6 * np.where(values, values, 1)):
+            up, down = (replace(model, **{stem: values + way * step}) for way in (1, -1))
+            columns.append((coefficients(up) - coefficients(down)) / (2 * step.sum()))
+    forward = np.array(columns).T
+    rows = np.abs(coefficients(model))[:, None] + 1e-300
+    norms = np.linalg.norm(forward / rows, axis=0) + 1e-300
+    inverse = np.linalg.pinv(forward / rows / norms, 1e-14) / rows.T / norms[:, None]
+    rest = len(model.parameters) - len(inverse)
+    return np.block(
+        [[inverse, np.zeros((len(inverse), rest))], [np.zeros((rest, len(forward))), np.eye(rest)]]
+    )
