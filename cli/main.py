@@ -1,6 +1,7 @@
 """The entry point: it finds the commands, and turns errors into one line and an exit code."""
 
 import importlib
+import os
 import pkgutil
 import sys
 from importlib.metadata import version
@@ -10,7 +11,7 @@ import typer
 
 from . import commands
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 for _module in pkgutil.iter_modules(commands.__path__):
     app.command(_module.name)(
         importlib.import_module(f"{commands.__name__}.{_module.name}").command
@@ -37,12 +38,31 @@ def _options(
 
 def main() -> None:
     """Exit with 0 if passed, 1 if failed, 2 on bad input and 130 if interrupted."""
+    if len(sys.argv) == 1:
+        app(["--help"], prog_name="plantbench", standalone_mode=False)
+        sys.exit(2)
     try:
-        app(prog_name="plantbench")
-    except Exception as error:
-        from ..core.errors import InputError, PlantbenchError
+        code = app(prog_name="plantbench", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except Exception as error:  # noqa: BLE001 - a bug is raised again
+        code, message = _explained(error)
+        print("plantbench:", *message.splitlines(), file=sys.stderr)
+    if code == 130:
+        print("plantbench: interrupted", file=sys.stderr)
+    os.dup2(2, 1)  # users' code may still print as the process ends
+    sys.exit(code)
 
-        if not isinstance(error, PlantbenchError):
-            raise
-        print("plantbench:", *str(error).splitlines(), file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+
+def _explained(error: Exception) -> tuple[int, str]:
+    """The exit code and message of an error that is no bug; any other is raised again."""
+    from ..core.errors import InputError, PlantbenchError
+
+    if hasattr(error, "format_message"):  # of the command line; typer does not export its class
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "plantbench"
+        return 2, f"{error.format_message()} See {command} --help."
+    if isinstance(error, PlantbenchError):
+        return 2 if isinstance(error, InputError) else 1, str(error)
+    raise error

@@ -18,6 +18,10 @@ Estimators = Annotated[
     list[str] | None,
     Option("--estimator", metavar="FILE.py:NAME", help="Add your own estimator; may be repeated."),
 ]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run the trials on this dask.distributed scheduler's workers."),
+]
 Out = Annotated[
     Path | None,
     Option(metavar="DIR", help="The folder for the results.", show_default="plantbench-runs/NAME"),

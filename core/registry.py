@@ -38,6 +38,8 @@ class Registry(Generic[S]):
 
     def __init__(self, role: str, base: type[Any], *packages: str) -> None:
         self.role, self.base, self._packages = role, base, packages
+        self.plugins: Any = None
+        """Builds the kinds that come from users' files and installed packages."""
 
     @cached_property
     def kinds(self) -> dict[str, type[S]]:
@@ -59,9 +61,12 @@ class Registry(Generic[S]):
         kind = settings.pop("kind", None)
         if kind is None:
             raise SettingError("kind", f"is required; choose from {', '.join(self.kinds)}")
-        if not isinstance(kind, str) or kind not in self.kinds:
+        if isinstance(kind, str) and kind in self.kinds:
+            return self.kinds[kind](**settings)
+        if not isinstance(kind, str) or self.plugins is None:
             raise SettingError("kind", unknown(kind, self.kinds))
-        return self.kinds[kind](**settings)
+        plugged: S = self.plugins.build(kind, settings)
+        return plugged
 
     @property
     def field(self) -> PlainValidator:

@@ -9,8 +9,6 @@ from ..scenarios.measured import Measured
 from .metrics.base import Evidence, Outcome
 from .metrics.response import estimated_response
 
-#: The first this many seeds keep their response.
-CURVES = 20
 _POINTS = 1500
 _EVERY = 3  # of the 256 frequencies, first and last included
 

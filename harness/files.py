@@ -12,6 +12,9 @@ import numpy as np
 
 from ..core.errors import InputError
 
+#: Holds the trials of a run that has not finished.
+JOURNAL = "journal.jsonl"
+
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write beside the target, then rename."""
@@ -37,6 +40,13 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder}: the folder is not writable")
+
+
+def make_report_folder(folder: Path) -> None:
+    """As `make_folder`, for reports that must not be mixed into a stored run."""
+    make_folder(folder)
+    if (folder / "run.json").exists() or (folder / JOURNAL).exists():
+        raise InputError(f"{folder}: holds the results of plantbench run; choose another folder")
 
 
 def strict_json(document: Any, indent: int | None = None) -> str:

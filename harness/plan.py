@@ -2,17 +2,27 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..core.errors import InputError, SettingError, unknown
+from ..core.settings import Settings
 from ..estimators.base import ESTIMATORS, Estimator
+from ..scenarios import limits
 from ..scenarios.gate import Gate
-from ..scenarios.loading import Source, errors_in, find, load
-from ..scenarios.plugins import as_estimator
+from ..scenarios.loading import Source, errors_in, find, read
 from ..scenarios.scenario import Scenario
-from .metrics.base import METRICS, Metric
+from ..scenarios.user_estimator import as_estimator
+from .exhibits import exhibit
+from .metrics.base import METRICS, Evidence, Metric
+from .protocol import EXHIBIT
+from .table import FIXED
+from .trial import Status, TrialResult, run_trial
+from .user_metric import UserMetric
+
+#: The first this many seeds keep their response.
+CURVES = 20
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,27 @@ class PlannedCase:
         """The swept values as they stand in the trials table."""
         return case_key(self.values)
 
+    @property
+    def timeout(self) -> float:
+        return self.scenario.timeout
+
+    @property
+    def memory_limit(self) -> float | None:
+        return self.scenario.memory_limit
+
+    def is_drawn(self, seed: int) -> bool:
+        """Whether the report draws this seed's responses."""
+        return seed < self.seeds.start + CURVES
+
+    def prepare(self, seed: int, memo: dict[Any, Any]) -> Evidence:
+        return Evidence.of(self.scenario, seed, memo)
+
+    def perform(self, prepared: Evidence, position: int, clock: Callable[[], float]) -> TrialResult:
+        if position == EXHIBIT:
+            return TrialResult(Status.OK, exhibit=exhibit(prepared))
+        drawn = self.is_drawn(prepared.seed)
+        return run_trial(prepared, self.estimators[position], self.metrics, drawn, clock)
+
 
 @dataclass(frozen=True)
 class PlannedScenario:
@@ -38,7 +69,11 @@ class PlannedScenario:
 
 
 def case_key(values: dict[str, Any]) -> str:
-    return json.dumps(values, default=lambda settings: settings.table(), ensure_ascii=False)
+    return json.dumps(values, default=_spelt, ensure_ascii=False)
+
+
+def _spelt(value: Any) -> Any:
+    return value.table() if isinstance(value, Settings) else str(value)
 
 
 def plan(
@@ -54,31 +89,52 @@ def plan(
         raise InputError(f"seeds: expected 1 or more, found {seeds}")
     if not 0 <= seed < 2**62:
         raise InputError(f"seed: expected a whole number from 0 to 2^62, found {seed}")
-    try:
-        extra = tuple(as_estimator(method) for method in estimators)
-    except SettingError as error:
-        raise InputError(f"estimator: {error.cause}") from error
-    planned = []
-    for source, scenario in _scenarios(suites):
-        with errors_in(source):
-            count = scenario.seed_count if seeds is None or scenario.is_measured else seeds
-            planned.append(_plan_scenario(scenario, range(seed, seed + count), extra))
-    for name, count in Counter(each.scenario.name for each in planned).items():
+    extra = []
+    for method in [estimators] if isinstance(estimators, str) else estimators:
+        try:
+            extra.append(as_estimator(method))
+        except SettingError as error:
+            cause = error.cause if error.place == "kind" else error
+            raise InputError(f"estimator: {cause}") from error
+    found = [
+        (source, each, each.seed_count if seeds is None or each.is_measured else seeds)
+        for source, each in _scenarios(suites)
+    ]
+    for name, count in Counter(scenario.name for _, scenario, _ in found).items():
         if count > 1:
             raise InputError(f'{count} scenarios are called "{name}"; give each its own name')
+    _check_size(
+        limits.case_count(each.sweep) * count * (_fewest_estimators(each) + len(extra))
+        for _, each, count in found
+    )
+    planned = []
+    for source, scenario, count in found:
+        with errors_in(source):
+            planned.append(_plan_scenario(scenario, range(seed, seed + count), tuple(extra)))
+    _check_size(len(case.seeds) * len(case.estimators) for each in planned for case in each.cases)
     return planned
+
+
+def _fewest_estimators(scenario: Scenario) -> int:
+    swept = "estimators" in (scenario.sweep or {})
+    return 1 if swept else len(scenario.estimators or default_estimators())
+
+
+def _check_size(trials: Iterable[int]) -> None:
+    if (total := sum(trials)) > limits.TRIALS:
+        raise InputError(
+            f"{total:,} trials (cases × seeds × estimators) exceed the limit of {limits.TRIALS:,} "
+            "for one run"
+        )
 
 
 def _scenarios(suites: Sequence[Source | Scenario]) -> list[tuple[object, Scenario]]:
     found: dict[object, tuple[object, Scenario]] = {}
     for suite in suites:
         if isinstance(suite, Scenario):
-            with errors_in(suite.name):
-                for case in suite.cases():
-                    case.scenario.verify()
             found[id(suite)] = suite.name, suite
         else:
-            found |= {path.resolve(): (path, load(path)) for path in find(suite)}
+            found |= {path.resolve(): (path, read(path)) for path in find(suite)}
     return list(found.values())
 
 
@@ -87,6 +143,7 @@ def _plan_scenario(
 ) -> PlannedScenario:
     cases = []
     for case in scenario.cases():
+        case.scenario.verify()
         estimators = (case.scenario.estimators or default_estimators()) + extra
         labels = [estimator.label for estimator in estimators]
         if twice := [label for label in labels if labels.count(label) > 1]:
@@ -118,14 +175,23 @@ def _metrics(scenario: Scenario, gates: Sequence[Gate]) -> tuple[Metric, ...]:
             metric = METRICS.build(table)
         except SettingError as error:
             raise error.within(f"metrics[{index}]") from None
+        if not metric.kind:
+            raise SettingError(f"metrics[{index}]", 'the class needs a name, as in kind = "peak"')
+        taken = (*FIXED, *METRICS.kinds, "truth", "bound")
+        if isinstance(metric, UserMetric) and (metric.kind in taken or ":" in metric.kind):
+            raise SettingError(f"metrics[{index}].name", f'"{metric.kind}" cannot name a metric')
         chosen[metric.kind] = metric
     named = [(f"gates[{index}].metric", gate.metric) for index, gate in enumerate(gates)]
     for place, name in named + [("rank_by", name) for name in [scenario.rank_by] if name]:
         kind = name.partition(":")[0]
         if kind not in chosen:
-            if kind not in METRICS.kinds:
-                raise SettingError(place, unknown(kind, METRICS.kinds))
-            chosen[kind] = METRICS.kinds[kind]()
+            known = {*chosen, *METRICS.kinds, *METRICS.plugins.installed}
+            if kind not in known:
+                raise SettingError(place, unknown(kind, known))
+            try:
+                chosen[kind] = METRICS.build({"kind": kind})
+            except SettingError as error:
+                raise SettingError(place, f"{kind}: {error}") from None
         if place == "rank_by" and (chosen[kind].better is None or kind == "efficiency"):
             raise SettingError(place, f'"{name}" does not say which of two trials is better')
     return tuple(chosen.values())

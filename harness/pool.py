@@ -5,204 +5,176 @@ millisecond fit shares its job with others. They are plain subprocesses, which n
 user's main script.
 """
 
-import contextlib
 import os
 import pickle
 import queue
-import subprocess
-import sys
-import threading
+import signal
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
 
-import cloudpickle
-
-from ..scenarios.plugins import loaded_files
-from .plan import PlannedCase
-from .protocol import Job, Note, Parcel
+from .process import LATENCY, PREPARATION, SINGLE_THREADED, Inbox, Watchdog, WorkerProcess
+from .protocol import Compiling, Finished, Job, Note, Parcel
 from .trial import Status, TrialResult
 
-#: One thread each, or results and timings would drift with the number of workers.
-SINGLE_THREADED = {
-    f"{library}_THREADS": "1"
-    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
-}
-#: The seconds of imports and compilation that one trial may take beside its timeout.
-_PREPARATION = 600.0
+__all__ = ["SINGLE_THREADED", "Pace", "Pool", "available_cores"]
+
+# The seconds of work that a worker holds in advance, so that it never waits for its parent.
+_IN_ADVANCE = 10 * LATENCY
 
 
-@dataclass(frozen=True)
-class Finished:
-    """A trial's result, with its positions in the plan."""
+class Pace:
+    """How long the jobs of each case take."""
 
-    case: int
-    seed: int
-    estimator: int
-    result: TrialResult
+    def __init__(self) -> None:
+        self._seconds: dict[int, float] = {}
 
+    def note(self, case: int, seconds: float) -> None:
+        self._seconds[case] = min(4 * seconds, (self._seconds.get(case, seconds) + seconds) / 2)
 
-@dataclass(frozen=True)
-class Exhibit:
-    case: int
-    content: dict[str, Any]
-
-
-class Compiling:
-    """A worker has begun to compile kernels that are not in the cache."""
-
-
-class _Process:
-    """One worker as the parent sees it: its open jobs and its clock."""
-
-    def __init__(self, inbox: "queue.SimpleQueue[Any]") -> None:
-        command = [sys.executable, "-P", "-u", "-m", f"{__package__}.worker"]
-        self.handle = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | SINGLE_THREADED
-        )
-        self.jobs: deque[Job] = deque()
-        self.case: int | None = None
-        self.restart_clock(_PREPARATION)
-        threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
-
-    def _listen(self, inbox: "queue.SimpleQueue[Any]") -> None:
-        assert self.handle.stdout is not None
-        try:
-            with self.handle.stdout as notes, contextlib.suppress(EOFError, pickle.PickleError):
-                while True:
-                    inbox.put((self, *pickle.load(notes), time.monotonic()))
-        finally:  # the end of the pipe is the news that the worker has died
-            inbox.put((self, None, None, time.monotonic()))
-
-    def send(self, order: Job | Parcel) -> None:
-        assert self.handle.stdin is not None
-        with contextlib.suppress(OSError):  # a dead worker is reported by `_listen`
-            self.handle.stdin.write(pickle.dumps(order))
-            self.handle.stdin.flush()
-
-    def restart_clock(self, seconds: float) -> None:
-        self.deadline = time.monotonic() + seconds
-        self._latest = self.deadline + _PREPARATION
-        self._left = seconds
-
-    def pause(self, now: float) -> None:
-        self._left, self.deadline = self.deadline - now, self._latest
-
-    def resume(self, now: float) -> None:
-        self.deadline = min(now + self._left, self._latest)
-
-    def end(self, grace: float = 0.0) -> int:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self.handle.wait(grace)
-        self.handle.kill()
-        assert self.handle.stdin is not None
-        with contextlib.suppress(OSError):  # orders that it will never read
-            self.handle.stdin.close()
-        return self.handle.wait()
+    def seconds(self, job: Job, unknown: float) -> float:
+        return max(self._seconds.get(job.case, unknown), 1e-3)
 
 
 class Pool:
     """Runs jobs on up to `size` workers. Use it in a ``with`` block, which ends them."""
 
-    def __init__(self, cases: Sequence[PlannedCase], size: int) -> None:
-        self._cases, self._size = cases, size
-        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._workers: list[_Process] = []
+    def __init__(self, size: int) -> None:
+        self._size, self._pace = size, Pace()
+        self._inbox: Inbox = queue.SimpleQueue()
+        self._workers: list[WorkerProcess] = []
         self._returned: deque[Job] = deque()
-        self._parcel = lru_cache(maxsize=4)(lambda index: pack(cases[index]))
+        self._timeouts: dict[int, float] = {}
+        self._guard = Watchdog()
+        self.cancelled = False
+        """Another thread may set it, to make `run` return."""
 
-    def __enter__(self) -> "Pool":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         while self._workers:
             self._workers.pop().end()
+        self._guard.close()
 
-    def run(self, jobs: Iterable[Job]) -> Iterator[Finished | Exhibit | Compiling]:
-        """What happens, as it happens, until every job is done."""
+    def run(
+        self, jobs: Iterable[Job], parcel: Callable[[int], Parcel]
+    ) -> Iterator[Finished | Compiling]:
+        """What happens, as it happens, until every job is done. `parcel` packs a case."""
         fresh = iter(jobs)
-        while True:
-            self._feed(fresh)
+        while not self.cancelled:
+            self._feed(fresh, parcel)
             busy = [worker for worker in self._workers if worker.jobs]
             if not busy:
                 return
             urgent = min(busy, key=lambda worker: worker.deadline)
-            wait = urgent.deadline - time.monotonic()
-            try:
-                worker, note, content, when = self._inbox.get(timeout=min(max(wait, 0), 1.0))
-            except queue.Empty:
-                if wait <= 0:
-                    limit = self._cases[urgent.jobs[0].case].scenario.timeout
-                    urgent.end()
-                    yield from self._lose(urgent, Status.TIMEOUT, f"no result after {limit:g} s")
-                continue
-            if worker in self._workers:
-                yield from self._handle(worker, note, content, when)
+            if time.monotonic() > urgent.deadline + 5 * LATENCY:
+                time.sleep(5 * LATENCY)  # after a suspension, the notes come first
+                yield from self._read(wait=0)
+                if urgent in self._workers and urgent.jobs and time.monotonic() > urgent.deadline:
+                    yield from self._time_out(urgent)
+            else:
+                yield from self._read(wait=5 * LATENCY)
 
-    def _feed(self, fresh: Iterator[Job]) -> None:
-        """Keep two jobs with each worker, so that none waits for the next."""
+    def _feed(self, fresh: Iterator[Job], parcel: Callable[[int], Parcel]) -> None:
+        """Top up the workers that run low, the emptiest first and each with one message."""
+        orders: dict[WorkerProcess, list[Job | Parcel]] = {}
+
+        def load(worker: WorkerProcess) -> float:
+            known = self._pace.seconds(worker.jobs[-1], _IN_ADVANCE) if worker.jobs else 0
+            return len(worker.jobs) * min(known / _IN_ADVANCE, 0.5)
+
+        low = [worker for worker in self._workers if load(worker) <= 0.5]
         while True:
-            worker = min(self._workers, key=lambda each: len(each.jobs), default=None)
-            grow = len(self._workers) < self._size and (worker is None or bool(worker.jobs))
-            if not grow and worker is not None and len(worker.jobs) >= 2:
-                return
+            worker = min(low, key=load, default=None)
+            if len(self._workers) < self._size and (worker is None or worker.jobs):
+                worker = None
+            elif worker is None or load(worker) >= 1:
+                break
             job = self._returned.popleft() if self._returned else next(fresh, None)
             if job is None:
-                return
-            if grow or worker is None:
-                worker = _Process(self._inbox)
+                break
+            if worker is None:
+                worker = WorkerProcess(self._inbox, self._guard)
                 self._workers.append(worker)
+                low.append(worker)
             if worker.case != job.case:
-                worker.case = job.case
-                worker.send(self._parcel(job.case))
+                packed = parcel(job.case)
+                worker.case, self._timeouts[job.case] = job.case, packed.timeout
+                orders.setdefault(worker, []).append(packed)
             if not worker.jobs:
-                worker.restart_clock(_PREPARATION)
+                worker.restart_clock(time.monotonic(), PREPARATION)
             worker.jobs.append(job)
-            worker.send(job)
+            orders.setdefault(worker, []).append(job)
+        for worker, message in orders.items():
+            worker.send(message)
+
+    def _read(self, wait: float) -> Iterator[Finished | Compiling]:
+        try:
+            batches = [self._inbox.get(timeout=wait)]
+        except queue.Empty:
+            return
+        batches += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        for worker, notes in batches:
+            for note, when, content in notes:
+                if worker in self._workers and (news := self._handle(worker, note, when, content)):
+                    yield news
 
     def _handle(
-        self, worker: _Process, note: Note | None, content: Any, when: float
-    ) -> Iterator[Finished | Exhibit | Compiling]:
-        if note is None:
-            code = worker.end(grace=1.0)
-            cause = f"signal {-code}" if code < 0 else f"exit code {code}"
-            yield from self._lose(worker, Status.CRASH, f"the worker process ended with {cause}")
-        elif note is Note.PAUSE:
+        self, worker: WorkerProcess, note: int, when: float, content: bytes
+    ) -> Finished | Compiling | None:
+        if note in (Note.START, Note.RESULT):
+            job = worker.jobs[0]
+            worker.restart_clock(when, self._timeouts[job.case])
+            if note == Note.RESULT:
+                result, seconds = pickle.loads(content)
+                if len(job.estimators) == 1:
+                    self._pace.note(job.case, seconds)
+                return _close_trial(worker.jobs, result)
+        elif note == Note.PAUSE:
             worker.pause(when)
-        elif note is Note.RESUME:
+        elif note == Note.RESUME:
             worker.resume(when)
-        elif note is Note.COMPILING:
-            yield Compiling()
-        elif note is Note.EXHIBIT:
-            yield Exhibit(worker.jobs[0].case, content)
+        elif note == Note.COMPILING:
+            return Compiling()
+        elif note == Note.RETIRE:
+            worker.end()
+            self._dismiss(worker)
         else:
-            worker.restart_clock(self._cases[worker.jobs[0].case].scenario.timeout)
-            if note is Note.RESULT:
-                yield _close_trial(worker.jobs, content)
+            code, stack = worker.end(grace=1.0)
+            message = f"the worker process ended with {_cause(code)}"
+            return self._dismiss(worker, TrialResult(Status.CRASH, message, stack))
+        return None
 
-    def _lose(self, worker: _Process, status: Status, message: str) -> Iterator[Finished]:
-        """Lay the loss to the open trial, and hand the worker's other trials out again."""
+    def _time_out(self, worker: WorkerProcess) -> Iterator[Finished]:
+        message = f"no result after {self._timeouts[worker.jobs[0].case]:g} s"
+        worker.interrupt()
+        if lost := self._dismiss(worker, TrialResult(Status.TIMEOUT, message, worker.end()[1])):
+            yield lost
+
+    def _dismiss(self, worker: WorkerProcess, loss: TrialResult | None = None) -> Finished | None:
+        """Lay a loss to the open trial, and hand the worker's other trials out again."""
         self._workers.remove(worker)
-        if worker.jobs:
-            finished = _close_trial(worker.jobs, TrialResult(status, message))
-            self._returned.extend(worker.jobs)
-            yield finished
+        lost = _close_trial(worker.jobs, loss) if loss and worker.jobs else None
+        self._returned.extend(worker.jobs)
+        return lost
 
 
 def _close_trial(jobs: deque[Job], result: TrialResult) -> Finished:
-    job = jobs.popleft()
-    if job.estimators[1:]:
-        jobs.appendleft(replace(job, estimators=job.estimators[1:]))
-    return Finished(job.case, job.seed, job.estimators[0], result)
+    case, seed, estimators = jobs.popleft()
+    if len(estimators) > 1:
+        jobs.appendleft(Job(case, seed, estimators[1:]))
+    return Finished(case, seed, estimators[0], result)
 
 
-def pack(case: PlannedCase) -> Parcel:
-    """A case in the form that a worker takes."""
-    content = cloudpickle.dumps(case)
-    return Parcel([os.path.abspath(entry) for entry in sys.path], loaded_files(content), content)
+def _cause(code: int) -> str:
+    if code >= 0:
+        return f"exit code {code}"
+    return f"signal {-code} ({signal.strsignal(-code)})"
 
 
 def available_cores() -> int:

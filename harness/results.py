@@ -27,6 +27,7 @@ _SUMMARY = (
     "sd",
     "median",
     "truth",
+    "interval",
 )
 
 

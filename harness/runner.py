@@ -1,21 +1,31 @@
 """Running suites."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
 from ..scenarios.loading import Source
 from ..scenarios.scenario import Scenario
+from .cluster import Cluster
+from .files import JOURNAL
+from .journal import Journal, Stored
+from .keys import CaseKeys, Keyer
+from .ledger import Ledger
 from .manifest import describe
+from .packing import Packer
 from .plan import PlannedScenario, plan
-from .pool import Compiling, Exhibit, Finished, Pool, available_cores
-from .protocol import Job
+from .pool import Pool, available_cores
+from .protocol import EXHIBIT, Compiling, Finished
 from .results import Run
-from .store import check_folder, save
-from .table import trials_table
+from .store import RunFolder
+from .trial import FAILURES
+
+_MOST_JOBS = 512
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ def run(
     jobs: int | None = None,
     estimators: Iterable[Any] = (),
     out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Run:
     """Run every estimator on every seed of every case, and score the results.
@@ -49,41 +60,78 @@ def run(
     estimators
         Added to every scenario: estimators, functions of the record, or ``"FILE.py:NAME"``.
     out : path, optional
-        A folder to store the run in; ``plantbench report`` then writes its reports.
+        A folder to store the run in as it goes. Trials that it holds already are reused, so a
+        broken run resumes. ``plantbench report`` then writes its reports.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, whose workers then run the trials.
     progress : callable, optional
         Called after each trial with an object that has `done` and `total`.
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: expected 1 or more, found {jobs}")
-    planned = plan(suites, seeds, seed, [estimators] if isinstance(estimators, str) else estimators)
-    if out is not None:
-        check_folder(Path(out))
-    finished = execute(planned, jobs or available_cores(), progress or (lambda _: None))
-    if out is not None:
-        save(finished, Path(out))
-    return finished
+    planned, workers = plan(suites, seeds, seed, estimators), worker_count(jobs)
+    with contextlib.nullcontext() if out is None else RunFolder(Path(out)) as folder:
+        return execute(planned, workers, progress or (lambda _: None), folder, scheduler)
+
+
+def worker_count(jobs: int | None) -> int:
+    """What ``--jobs`` asks for."""
+    if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
+        raise InputError(f"jobs: expected 1 or more and at most {_MOST_JOBS}, found {jobs}")
+    return jobs or available_cores()
 
 
 def execute(
-    planned: Sequence[PlannedScenario], jobs: int, progress: Callable[[Progress], None]
+    planned: Sequence[PlannedScenario],
+    jobs: int,
+    progress: Callable[[Progress], None],
+    folder: RunFolder | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Work through a plan."""
     cases = [case for scenario in planned for case in scenario.cases]
-    total = sum(len(case.seeds) * len(case.estimators) for case in cases)
-    work = (
-        Job(index, seed, tuple(range(len(case.estimators))))
-        for index, case in enumerate(cases)
-        for seed in case.seeds
-    )
-    trials: list[Finished] = []
-    exhibits: dict[str, dict[str, Any]] = {scenario.scenario.name: {} for scenario in planned}
-    progress(Progress(0, total))
-    with Pool(cases, jobs) as pool:
-        for news in pool.run(work):
+    ledger, packer, manifest = Ledger(cases), Packer(), describe(planned)
+    parcel = lru_cache(maxsize=4)(lambda index: packer.parcel(cases[index]))
+    parcel(0)  # what cannot be packed is bad input, and comes before any work
+    with contextlib.ExitStack() as stack:
+        pool = Pool(jobs) if scheduler is None else Cluster(scheduler)
+        stack.push(pool)
+        if folder is not None:
+            keys = list(map(Keyer(packer).keys, cases))
+            for case, each in zip(cases, keys, strict=True):
+                named = manifest.setdefault("keys", {}).setdefault(case.scenario.name, {})
+                named[case.key] = asdict(each)
+            _reuse(folder, keys, ledger)
+            journal = stack.enter_context(contextlib.closing(Journal(folder.path / JOURNAL)))
+            by_position = [_by_position(each) for each in keys]
+        reused = ledger.done
+        progress(Progress(ledger.done, ledger.total))
+        for news in pool.run(ledger.open_jobs(), parcel):
             if isinstance(news, Finished):
-                trials.append(news)
-            elif isinstance(news, Exhibit):
-                case = cases[news.case]
-                exhibits[case.scenario.name][case.key] = news.content
-            progress(Progress(len(trials), total, isinstance(news, Compiling)))
-    return Run(describe(planned), trials_table(cases, trials), exhibits)
+                index, seed, position, result = news
+                if folder is not None and result.status not in FAILURES:
+                    drawn = cases[index].is_drawn(seed)
+                    journal.append(Stored(by_position[index][position], seed, drawn, result))
+                ledger.add(news)
+            progress(Progress(ledger.done, ledger.total, isinstance(news, Compiling)))
+    exhibits: dict[str, dict[str, Any]] = {scenario.scenario.name: {} for scenario in planned}
+    for index, exhibit in sorted(ledger.exhibits.items()):
+        exhibits[cases[index].scenario.name][cases[index].key] = exhibit
+    finished = Run(manifest, ledger.table(), exhibits, reused)
+    return finished if folder is None else folder.save(finished)
+
+
+def _by_position(keys: CaseKeys) -> dict[int, str]:
+    return dict(enumerate(keys.trials.values())) | {EXHIBIT: keys.exhibit}
+
+
+def _reuse(folder: RunFolder, keys: Sequence[CaseKeys], ledger: Ledger) -> None:
+    places: dict[str, list[tuple[int, int]]] = {}
+    for index, each in enumerate(keys):
+        for position, key in _by_position(each).items():
+            places.setdefault(key, []).append((index, position))
+    for key, seed, drawn, result in folder.stored(set(places)):
+        for index, position in places[key]:
+            case = ledger.cases[index]
+            seeds = case.seeds[:1] if position == EXHIBIT else case.seeds
+            if seed in seeds and (drawn or not case.is_drawn(seed)):
+                kept = result if drawn == case.is_drawn(seed) else replace(result, curve=None)
+                ledger.add(Finished(index, seed, position, kept))

@@ -1,41 +1,195 @@
-"""The run folder."""
+"""The run folder. Its files belong to one run at every instant."""
 
+import contextlib
+import hashlib
 import json
+import logging
+import re
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from ..core.errors import InputError
-from ..scenarios.text import read_text
-from .files import make_folder, strict_json, write_atomically
+from ..scenarios.text import read_bytes, read_text
+from . import journal
+from .files import JOURNAL, make_folder, strict_json, write_atomically
+from .journal import Stored
 from .manifest import FORMAT
+from .plan import CURVES
 from .results import Run
+from .table import FIXED, groups
+from .trial import Status, TrialResult
+
+# ``run.json`` vouches for the others, so it comes last and goes first.
+_DATA = ("trials.parquet", "exhibits.json", "run.json")
+_REPORTS = ("report.html", "summary.md", "junit.xml")
+_MANIFEST = {"created": str, "versions": dict, "first_seed": int, "better": dict, "scenarios": list}
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder before the work, rather than lose the work after it."""
-    make_folder(folder)
-    if (folder / "run.json").exists():
-        _manifest(folder)  # only a run that this version understands may be replaced
+class RunFolder:
+    """A folder that one run has to itself. Use it in a ``with`` block."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._new, self._next, self._old = (path / f".{n}-run" for n in ("new", "next", "old"))
+
+    def __enter__(self) -> Self:
+        """Refuse a folder before the work, rather than lose the work after it."""
+        import filelock
+
+        make_folder(self.path)
+        with contextlib.ExitStack() as stack, self._writing():
+            try:
+                stack.enter_context(filelock.FileLock(self.path / ".lock", timeout=0))
+            except filelock.Timeout:
+                busy = "another run is using the folder; wait for it, or choose another"
+                raise InputError(f"{self.path}: {busy}") from None
+            self._settle()
+            if (self.path / "run.json").exists():
+                _manifest(self.path)  # only a run that this version understands may be replaced
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from error
+
+    def stored(self, wanted: set[str]) -> Iterator[Stored]:
+        """The results with these keys that did not fail, of the last run and of unfinished ones."""
+        manifest = _manifest(self.path) if (self.path / "run.json").exists() else {}
+        if wanted & _keys(manifest).keys() and _is_intact(self.path, manifest):
+            yield from _reusable(load_run(self.path), wanted)
+        yield from (each for each in journal.read(self.path / JOURNAL) if each.key in wanted)
+
+    def save(self, run: Run) -> Run:
+        """Put a finished run in the place of the last one."""
+        parts = [run.trials.to_parquet(index=False), strict_json(run.exhibits).encode()]
+        run = replace(run, manifest=run.manifest | {"checksum": _checksum(parts)})
+        with self._writing():
+            self._new.mkdir()
+            for name, content in zip(_DATA, [*parts, strict_json(run.manifest, 1)], strict=True):
+                write_atomically(self._new / name, content)
+            self._settle()
+        return run
+
+    def _settle(self) -> None:
+        """Exchange the runs by renames alone, or go on where a killed process left off."""
+        if (self._new / "run.json").exists():
+            self._old.mkdir(exist_ok=True)
+            _move(self.path, self._old, ("run.json", *_REPORTS, *_DATA))
+            self._new.rename(self._next)
+        if self._next.exists():
+            _move(self._next, self.path, _DATA)
+            (self.path / JOURNAL).unlink(missing_ok=True)
+            shutil.rmtree(self._next)
+        if self._old.exists():
+            self._shelve()
+        if self._new.exists():
+            shutil.rmtree(self._new)
+        for name in _REPORTS:
+            for leftover in self.path.glob(f".{name}.????????.tmp"):
+                leftover.unlink()
+
+    def _shelve(self) -> None:
+        """Keep what was here, unless the new run holds every one of its trials."""
+        was_run = (self._old / "run.json").exists()
+        old = _manifest(self._old) if was_run else {}
+        new = _keys(_manifest(self.path))
+        covered = _keys(old) and all(
+            key in new and seeds[0] in new[key] and seeds[-1] in new[key]
+            for key, seeds in _keys(old).items()
+        )
+        if covered or not any(self._old.iterdir()):
+            self._old.rename(self._old.with_name(".spent-run"))
+        else:
+            for name in _REPORTS if was_run else ():
+                (self._old / name).unlink(missing_ok=True)
+            stem = re.sub(r"\D", "", old.get("created", ""))[:14] or "files"
+            places = (self.path / "earlier" / f"{stem}-{number}" for number in count(1))
+            place = next(place for place in places if not place.exists())
+            place.parent.mkdir(exist_ok=True)
+            self._old.rename(place)
+            logging.getLogger("plantbench").warning("The earlier results are now in %s", place)
+        shutil.rmtree(self._old.with_name(".spent-run"), ignore_errors=True)
 
 
-def save(run: Run, folder: Path) -> None:
-    write_atomically(folder / "trials.parquet", run.trials.to_parquet(index=False))
-    write_atomically(folder / "exhibits.json", strict_json(run.exhibits))
-    write_atomically(folder / "run.json", strict_json(run.manifest, indent=1))
+def _move(source: Path, target: Path, names: tuple[str, ...]) -> None:
+    for name in names:
+        if (source / name).exists():
+            (source / name).replace(target / name)
 
 
-def load_run(folder: Path) -> Run:
+def _checksum(parts: list[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+
+
+def _is_intact(folder: Path, manifest: dict[str, Any]) -> bool:
+    parts = [read_bytes(folder / name) for name in _DATA[:2] if (folder / name).exists()]
+    return manifest.get("checksum") == _checksum(parts)
+
+
+def _keys(manifest: dict[str, Any]) -> dict[str, range]:
+    """The seeds for which a run holds each key."""
+    return {
+        key: range(manifest["first_seed"], manifest["first_seed"] + scenario["seeds"])
+        for scenario in manifest.get("scenarios", ())
+        for case in manifest.get("keys", {}).get(scenario["name"], {}).values()
+        for key in (case["exhibit"], *case["trials"].values())
+    }
+
+
+def _reusable(run: Run, wanted: set[str]) -> Iterator[Stored]:
+    keys, first = run.manifest["keys"], run.manifest["first_seed"]
+    for scenario, cases in run.exhibits.items():
+        for case, exhibit in cases.items():
+            if (key := keys[scenario][case]["exhibit"]) in wanted:
+                yield Stored(key, first, True, TrialResult(Status.OK, exhibit=exhibit))
+    for group in groups(run.trials):
+        key = keys[group.scenario][group.case]["trials"][group.estimator]
+        rows = group.rows[["seed", "status", "message", "warnings", "curve"]].itertuples(False)
+        for row, (seed, status, message, warned, curve) in enumerate(rows if key in wanted else ()):
+            if not group.is_failed[row]:
+                values = ((name, column.item(row)) for name, column in group.columns.items())
+                scores = {name: value for name, value in values if value == value}
+                result = TrialResult(Status(status), message, "", (warned,), scores, curve)
+                yield Stored(key, int(seed), seed < first + CURVES, result)
+
+
+def is_unfinished(folder: Path) -> bool:
+    """Whether a run into the folder is under way or was broken off."""
+    return (folder / JOURNAL).exists()
+
+
+def load_run(folder: str | Path) -> Run:
     """Open a stored run."""
     import pandas as pd
 
+    folder = Path(folder)
     if not (folder / "run.json").is_file():
+        if is_unfinished(folder):
+            raise InputError(f"{folder}: the run is unfinished; the same command resumes it")
         raise InputError(f"{folder}: not a run folder: it has no run.json")
     manifest, path = _manifest(folder), folder / "trials.parquet"
     try:
         trials = pd.read_parquet(path)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
-    return Run(manifest, trials, _document(folder / "exhibits.json"))
+    names = {scenario["name"] for scenario in manifest["scenarios"]}
+    if not set(FIXED) <= set(trials.columns) or not set(trials["scenario"]) <= names:
+        raise InputError(f"{path}: does not belong to the run.json beside it")
+    exhibits = _document(folder / "exhibits.json")
+    if _manifest(folder) != manifest:
+        raise InputError(f"{folder}: another run replaced it while it was being read")
+    return Run(manifest, trials, exhibits)
 
 
 def _document(path: Path) -> Any:
@@ -53,4 +207,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     if manifest["format"] != FORMAT:
         found = f"has format {manifest['format']!r}, but this plantbench reads {FORMAT}"
         raise InputError(f"{path}: {found}; upgrade plantbench")
+    for key, form in _MANIFEST.items():
+        if not isinstance(manifest.get(key), form):
+            raise InputError(f'{path}: is damaged: "{key}" is missing or has the wrong type')
     return manifest

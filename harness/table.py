@@ -1,13 +1,11 @@
 """The trials table: one row a trial, one column a score."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.arrays import Array
-from .plan import PlannedCase
-from .pool import Finished
 from .trial import FAILURES, Status
 
 if TYPE_CHECKING:
@@ -27,29 +25,6 @@ FIXED = (
 )
 
 
-def trials_table(cases: Sequence[PlannedCase], trials: Iterable[Finished]) -> "pd.DataFrame":
-    """In the order of the plan, whatever the order in which the trials ended."""
-    import pandas as pd
-
-    keys = [case.key for case in cases]
-    rows = [
-        {
-            "scenario": cases[trial.case].scenario.name,
-            "case": keys[trial.case],
-            "estimator": cases[trial.case].estimators[trial.estimator].label,
-            "seed": trial.seed,
-            "status": trial.result.status.value,
-            "message": trial.result.message,
-            "traceback": trial.result.traceback,
-            "warnings": "\n".join(trial.result.warnings),
-            "curve": trial.result.curve,
-            **trial.result.scores,
-        }
-        for trial in sorted(trials, key=lambda trial: (trial.case, trial.estimator, trial.seed))
-    ]
-    return pd.DataFrame(rows)
-
-
 class Group:
     """The trials of one estimator in one case, in the order of their seeds."""
 
@@ -62,7 +37,7 @@ class Group:
         self.attempted = self.counts[Status.OK] + self.failed
         scores = rows.drop(columns=list(FIXED))
         self.columns: dict[str, Array] = {
-            name: values
+            name: values.copy()
             for name, values in zip(scores.columns, scores.to_numpy(float).T, strict=True)
             if not np.isnan(values).all()
         }

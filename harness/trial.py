@@ -1,6 +1,7 @@
 """One estimator on one seed of one case."""
 
 import math
+import random
 import time
 import traceback
 import warnings
@@ -9,10 +10,15 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
+from ..core.control_law import ControlLaw
 from ..core.errors import EstimationError, NotApplicableError, PlantbenchError
-from ..core.models.base import Model
-from ..core.models.foreign import as_estimate
+from ..core.models.base import Estimate, Model
+from ..core.models.foreign import UnusableResultError, as_estimate
+from ..core.record import Record
 from ..estimators.base import Estimator
+from ..scenarios.plugins import Wrapper
 from .exhibits import response_curve
 from .metrics.base import Evidence, Metric, Outcome
 
@@ -28,6 +34,8 @@ class Status(StrEnum):
 
 
 FAILURES = (Status.ERROR, Status.TIMEOUT, Status.CRASH)
+# What one trial may add to the results.
+_MESSAGE, _TRACEBACK, _WARNINGS, _PARAMETERS = 2_000, 20_000, 10, 10_000
 
 
 @dataclass(frozen=True)
@@ -39,12 +47,51 @@ class TrialResult:
     scores: Mapping[str, float] = field(default_factory=dict)
     curve: list[float] | None = None
     """For the report's Bode fan."""
+    exhibit: dict[str, Any] | None = None
 
     @classmethod
     def of_error(cls, error: BaseException) -> "TrialResult":
-        ours = isinstance(error, PlantbenchError)
-        message = str(error) if ours else f"{type(error).__name__}: {error}"
-        return cls(Status.ERROR, message, "".join(traceback.format_exception(error)))
+        lines = traceback.format_exception(error)
+        try:
+            message = str(error)
+        except Exception:  # noqa: BLE001 - the traceback says that it cannot be printed
+            message = ""
+        if not isinstance(error, PlantbenchError):
+            name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
+            message = f"{name}: {message}" if message else name
+        return cls(Status.ERROR, _storable(message), _storable("".join(lines), _TRACEBACK))
+
+
+def _storable(text: str, limit: int = _MESSAGE) -> str:
+    """Of bounded length, and valid UTF-8."""
+    if len(text) > limit:
+        text = f"{text[: limit // 2]} [...] {text[-limit // 2 :]}"
+    return text.encode(errors="replace").decode()
+
+
+def private_copy(record: Record) -> Record:
+    """A record that shares no array with this one, for an estimator that may force a write."""
+    return record.replace(
+        controller=[ControlLaw(**vars(law)) for law in record.controller],
+        baseline=None if record.baseline is None else private_copy(record.baseline),
+    )
+
+
+def checked_fit(estimator: Estimator[Any], records: Sequence[Record]) -> Estimate:
+    """The estimate, or `UnusableResultError` if it is nonsense."""
+    record = records[0]
+    dt, shape = record.dt, (record.y.shape[1], record.u.shape[1])
+    estimate = as_estimate(estimator.fit(records), dt)
+    parameters = estimate.parameters
+    for name, value in parameters.items():
+        if not math.isfinite(value):
+            raise UnusableResultError(f"the estimator returned {value} for {name}")
+    if estimate.comparable and len(parameters) > _PARAMETERS:
+        raise UnusableResultError(f"{len(parameters):,} parameters; the limit is {_PARAMETERS:,}")
+    if estimator.target == "plant" and isinstance(estimate, Model) and estimate.shape != shape:
+        found = f"the model has (outputs, inputs) = {estimate.shape}"
+        raise UnusableResultError(f"{found}, the plant {shape}")
+    return estimate
 
 
 def run_trial(
@@ -55,31 +102,28 @@ def run_trial(
     clock: Callable[[], float] = time.process_time,
 ) -> TrialResult:
     """Fit and score. Whatever the estimator raises becomes the trial's outcome."""
+    records = evidence.records
+    if isinstance(estimator, Wrapper) or not type(estimator).__module__.startswith("plantbench."):
+        records = tuple(map(private_copy, records))
+        # Users' code that draws from the global generators is then repeatable too.
+        state = (evidence.seed + 1) * 2654435761 % 2**32
+        random.seed(state)
+        np.random.seed(state)  # noqa: NPY002
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(record=True) as caught, np.errstate():
+            warnings.simplefilter("default")
             began = clock()
-            estimate = as_estimate(estimator.fit(evidence.records), evidence.record.dt)
+            estimate = checked_fit(estimator, records)
             outcome = Outcome(evidence, estimate, estimator.target, clock() - began)
-            _check(outcome)
             scores = _scores(outcome, metrics)
             curve = response_curve(outcome) if with_curve else None
     except NotApplicableError as error:
-        return TrialResult(Status.SKIPPED, str(error))
+        return TrialResult(Status.SKIPPED, _storable(str(error)))
     except BaseException as error:  # noqa: BLE001 - sys.exit too; it is stored, not dropped
         return TrialResult.of_error(error)
-    said = tuple(dict.fromkeys(str(warning.message) for warning in caught))
-    return TrialResult(Status.OK, warnings=said, scores=scores, curve=curve)
-
-
-def _check(outcome: Outcome) -> None:
-    for name, value in outcome.parameters.items():
-        if not math.isfinite(value):
-            raise EstimationError(f"the estimator returned {value} for {name}")
-    record, model = outcome.evidence.record, outcome.estimate
-    shape = record.y.shape[1], record.u.shape[1]
-    if outcome.target == "plant" and isinstance(model, Model) and model.shape != shape:
-        raise EstimationError(f"the model has (outputs, inputs) = {model.shape}, the plant {shape}")
+    heard = [*evidence.scenario.warnings, *(str(warning.message) for warning in caught)]
+    said = tuple(dict.fromkeys(map(_storable, heard)))
+    return TrialResult(Status.OK, warnings=said[:_WARNINGS], scores=scores, curve=curve)
 
 
 def _scores(outcome: Outcome, metrics: Sequence[Metric]) -> dict[str, float]:

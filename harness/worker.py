@@ -1,97 +1,126 @@
 """A worker process: jobs come on standard input, and notes leave on standard output."""
 
+import contextlib
+import faulthandler
+import gc
 import os
 import pickle
-import queue
 import signal
 import sys
 import threading
-from pathlib import Path
+import time
+from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO
 
-from ..scenarios.plugins import load_file
-from .exhibits import CURVES, exhibit
-from .metrics.base import Evidence
-from .plan import PlannedCase
-from .protocol import Job, Note, Parcel
+from ..core.errors import PlantbenchError
+from ..scenarios.sources import install
+from .memory import MemoryCap
+from .packing import source_digest
+from .protocol import HEADER, Job, Note, Parcel, Work
 from .stopwatch import Stopwatch
-from .trial import TrialResult, run_trial
+from .trial import TrialResult
+from .watchdog import end_tree
 
 
 class Worker:
     def __init__(self, outbox: BinaryIO) -> None:
         self._outbox, self._lock = outbox, threading.Lock()
-        self._stopwatch = Stopwatch(self._send)
+        self._plantbench, self._cap = source_digest(), MemoryCap()
+        self._stopwatch = Stopwatch(self._on_pause)
         self._parcel: Parcel
-        self._case: PlannedCase | None = None
+        self._work: Work | None = None
         self._memo: dict[Any, Any] = {}
 
     def _send(self, note: Note, content: object = None) -> None:
-        message = pickle.dumps((note, content))
+        body = b"" if content is None else pickle.dumps(content)
         with self._lock:
-            self._outbox.write(message)
+            self._outbox.write(HEADER.pack(note, time.monotonic(), len(body)) + body)
             self._outbox.flush()
 
-    def take(self, parcel: Parcel) -> None:
-        """The case of the jobs that follow."""
-        self._parcel, self._case, self._memo = parcel, None, {}
+    def _on_pause(self, note: Note) -> None:
+        if note is Note.PAUSE:
+            self._cap.pause()
+        elif note is Note.RESUME:
+            self._cap.resume()
+        self._send(note)
 
-    def _opened(self) -> PlannedCase:
-        if self._case is None:
+    def take(self, parcel: Parcel) -> None:
+        """The work of the jobs that follow."""
+        self._parcel, self._work, self._memo = parcel, None, {}
+
+    def _opened(self) -> Work:
+        if self._work is None:
+            if self._parcel.plantbench != self._plantbench:
+                raise PlantbenchError("plantbench itself has changed since the run began")
             self._stopwatch.pause()
             try:
                 sys.path += [entry for entry in self._parcel.search_path if entry not in sys.path]
-                for file in self._parcel.user_files:
-                    load_file(Path(file))
-                self._case = pickle.loads(self._parcel.content)
+                install(self._parcel.sources)
+                self._work = pickle.loads(self._parcel.content)
             finally:
                 self._stopwatch.resume()
-        assert self._case is not None
-        return self._case
+        assert self._work is not None
+        return self._work
 
     def do(self, job: Job) -> None:
         self._send(Note.START)
+        began = time.monotonic()
         try:
-            case = self._opened()
-            evidence = Evidence.of(case.scenario, job.seed, self._memo)
-            if job.seed == case.seeds[0]:
-                self._send(Note.EXHIBIT, exhibit(evidence))
-        except Exception as error:  # noqa: BLE001 - it becomes the outcome of each trial
+            work = self._opened()
+            prepared = work.prepare(job.seed, self._memo)
+        except (Exception, SystemExit) as error:  # noqa: BLE001 - the outcome of each trial
             for _ in job.estimators:
-                self._send(Note.RESULT, TrialResult.of_error(error))
+                self._send(Note.RESULT, (TrialResult.of_error(error), time.monotonic() - began))
             return
         self._send(Note.START)
-        with_curve = job.seed in case.seeds[:CURVES]
-        for index in job.estimators:
-            estimator = case.estimators[index]
-            result = run_trial(evidence, estimator, case.metrics, with_curve, self._stopwatch)
-            self._send(Note.RESULT, result)
+        for position in job.estimators:
+            self._send(
+                Note.RESULT, (self._trial(work, prepared, position), time.monotonic() - began)
+            )
+            if self._cap.leaked:
+                self._send(Note.RETIRE)
+                threading.Event().wait()
 
-
-def _receive(inbox: BinaryIO, orders: "queue.SimpleQueue[Job | Parcel]") -> None:
-    """In a thread, so that a busy worker still ends when its parent has gone."""
-    try:
-        while True:
-            orders.put(pickle.load(inbox))
-    finally:
-        os._exit(0)
+    def _trial(self, work: Work, prepared: Any, position: int) -> TrialResult:
+        self._cap.begin(work.memory_limit)
+        try:
+            try:
+                result = work.perform(prepared, position, self._stopwatch)
+            finally:
+                self._cap.end()
+        except BaseException as error:  # noqa: BLE001 - sys.exit too; it is stored, not dropped
+            result = TrialResult.of_error(error)
+        if result.message.startswith("MemoryError") and self._cap.megabytes:
+            gc.collect()
+            said = f"{result.message} (memory_limit is {self._cap.megabytes:.0f} MB)"
+            return replace(result, message=said)
+        return result
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # From here on an estimator reads nothing, and what it prints goes to standard error.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    nothing = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nothing, 0)
     os.dup2(2, 1)
-    orders: queue.SimpleQueue[Job | Parcel] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=(inbox, orders), daemon=True).start()
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    else:
+        stack = int(sys.argv[1])
+        faulthandler.enable(stack, all_threads=False)
+        faulthandler.register(signal.SIGUSR1, stack, all_threads=False)
+        for pipe in (inbox.fileno(), outbox.fileno()):  # a fork would hide the worker's death
+            os.register_at_fork(after_in_child=partial(os.dup2, nothing, pipe))
     worker = Worker(outbox)
-    while True:
-        order = orders.get()
-        if isinstance(order, Parcel):
-            worker.take(order)
-        else:
-            worker.do(order)
+    with contextlib.suppress(EOFError, BrokenPipeError):  # the parent has gone
+        while True:
+            for order in pickle.load(inbox):
+                if isinstance(order, Parcel):
+                    worker.take(order)
+                else:
+                    worker.do(order)
+    end_tree(os.getpid())
 
 
 if __name__ == "__main__":

@@ -61,18 +61,26 @@ def ranking(case: CaseResult) -> Table:
     return table.without_empty_columns()
 
 
+def _figure(row: Mapping[str, Any], is_share: bool) -> str:
+    if not is_share:
+        return number(row["median"])
+    low, high = (number(end, 2) for end in row["interval"] or (None, None))
+    return number(row["mean"]) + (f" ({low} to {high})" if low else "")
+
+
 def scores(case: CaseResult) -> Table:
     """A row for each estimator; shares as means, the rest as medians."""
     rows = [row for row in case.summary if not row["metric"].startswith("param:")]
     metrics = sorted(
         {row["metric"] for row in rows}, key=lambda m: (m == "fit_seconds", m in _MEANS, m)
     )
+    shares = {row["metric"] for row in rows if row["metric"] in _MEANS or row["interval"]}
+    shares -= {row["metric"] for row in rows if row["metric"] not in _MEANS and not row["interval"]}
     found = {
-        (row["estimator"], row["metric"]): row["mean" if row["metric"] in _MEANS else "median"]
-        for row in rows
+        (row["estimator"], row["metric"]): _figure(row, row["metric"] in shares) for row in rows
     }
     names = [name for name, group in case.groups.items() if group.counts["ok"]]
-    table = Table("Scores: medians, and means of shares", ["metric", *names])
+    table = Table("Scores: medians, and means of shares (95% interval)", ["metric", *names])
     if len(names) > len(metrics):
         table = Table(table.title, ["estimator", *metrics, "failed"])
         for name in names:

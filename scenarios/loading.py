@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 
 from ..core.errors import InputError, SettingError, unknown
 from ..core.settings import steps_of
-from .plugins import as_estimator, is_reference
+from . import limits
+from .plugins import is_reference
 from .scenario import Scenario
 from .text import read_text
 
@@ -54,16 +55,28 @@ def load(source: Source) -> Scenario:
     if len(files) > 1:
         names = ", ".join(f"{source}/{file.stem}" for file in files)
         raise InputError(f"{source} holds {len(files)} scenarios; name one of {names}")
-    path = files[0]
-    try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    with errors_in(path):
-        scenario = Scenario(**_resolved({"name": path.stem} | table, path.parent))
+    scenario = read(files[0])
+    with errors_in(files[0]):
         for case in scenario.cases():
             case.scenario.verify()
     return scenario
+
+
+def read(path: Path) -> Scenario:
+    """A file's scenario, before its sweep is expanded and its parts are tried together."""
+    if (size := path.stat().st_size) > limits.FILE_BYTES:
+        limit = f"the limit of {limits.FILE_BYTES:,} for a scenario file"
+        raise InputError(f"{path}: {size:,} bytes exceed {limit}")
+    text = read_text(path)
+    try:
+        try:
+            table = tomllib.loads(text)
+        except ValueError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        with errors_in(path):
+            return Scenario(**_resolved({"name": path.stem} | table, path.parent))
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
 
 
 @contextmanager
@@ -76,19 +89,13 @@ def errors_in(source: object) -> Iterator[None]:
 
 
 def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With paths made absolute, users' code loaded, and the sweep's keys as flat paths."""
+    """With paths made absolute, and the sweep's keys as flat paths."""
     if table.get("format", 1) != 1:
         raise SettingError("format", f"found {table['format']!r}, but this plantbench reads 1")
     plant = table.get("plant")
     if isinstance(plant, dict) and isinstance(plant.get("file"), str):
         plant["file"] = _absolute(plant["file"], folder)
-    if isinstance(table.get("estimators"), list):
-        for index, entry in enumerate(table["estimators"]):
-            if isinstance(entry, dict) and is_reference(entry.get("kind")):
-                try:
-                    table["estimators"][index] = as_estimator(entry.pop("kind"), folder, entry)
-                except SettingError as error:
-                    raise error.within(f"estimators[{index}]") from error
+    _anchor_references(table, folder)
     if isinstance(table.get("sweep"), dict):
         sweep = table["sweep"] = _flat(table["sweep"])
         if isinstance(sweep.get("plant.file"), list):
@@ -98,6 +105,17 @@ def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(gate, dict) and isinstance(gate.get("case"), dict):
             gate["case"] = _flat(gate["case"], frozenset(table.get("sweep") or ()))
     return table
+
+
+def _anchor_references(value: Any, folder: Path) -> None:
+    """Make each ``FILE.py:NAME`` independent of the current folder."""
+    if isinstance(value, dict):
+        if is_reference(kind := value.get("kind")):
+            file, _, name = str(kind).rpartition(".py")
+            value["kind"] = _absolute(f"{file}.py", folder) + name
+        value = list(value.values())
+    for inner in value if isinstance(value, list) else ():
+        _anchor_references(inner, folder)
 
 
 def _absolute(file: str, folder: Path) -> str:

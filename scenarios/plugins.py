@@ -1,21 +1,21 @@
-"""Users' own code, named as ``FILE.py:NAME``."""
+"""Users' own code: named as ``FILE.py:NAME``, or installed with an entry point."""
 
 import hashlib
-import importlib.util
+import importlib
 import inspect
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self, get_args
+from typing import Any, Self
 
-from ..core.errors import InputError, SettingError, unknown
-from ..core.models.base import Estimate
-from ..core.models.foreign import as_estimate
-from ..core.record import Record
-from ..estimators.base import Estimator, Need
-
-_PREFIX = "plantbench_user_"
+from ..core.errors import InputError, PlantbenchError, SettingError, unknown
+from ..core.registry import Registry
+from ..core.settings import Settings
+from . import sources
 
 
 def is_reference(kind: object) -> bool:
@@ -24,139 +24,130 @@ def is_reference(kind: object) -> bool:
 
 
 def load_file(path: Path) -> ModuleType:
-    """Import a user's file once. Its neighbours can be imported from it."""
+    """Import a user's file, again if it or a neighbour that it imports has been edited."""
     path = path.resolve()
-    name = _PREFIX + hashlib.sha256(str(path).encode()).hexdigest()[:16]
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    source = path.read_bytes()
-    if name in sys.modules and vars(sys.modules[name]).get("__source__") == source:
-        return sys.modules[name]
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None:
-        raise InputError(f"{path}: not a Python file")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    name = sources.PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:16]
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
-    try:
-        # From the source itself: cached byte code misses an edit made within the same second.
-        exec(compile(source, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        del sys.modules[name]
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(f"{path}: failed to load: {cause}") from error
-    vars(module)["__source__"] = source
+        sources.FOLDERS.add(str(path.parent))
+    sources.install(sources.Reader().snapshot([(name, path)]).sources)
+    module: ModuleType = _guarded(str(path), lambda: importlib.import_module(name))
     return module
 
 
-def loaded_files(pickled: bytes) -> list[str]:
-    """The users' files that a pickle refers to."""
-    return [
-        str(module.__file__)
-        for name, module in list(sys.modules.items())
-        if name.startswith(_PREFIX) and name.encode() in pickled
-    ]
+def _guarded(what: str, load: Callable[[], Any]) -> Any:
+    try:
+        return load()
+    except (Exception, SystemExit) as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise InputError(f"{what}: failed to load: {cause}") from error
 
 
-def load_object(reference: str, folder: Path) -> Any:
-    """What ``FILE.py:NAME`` names, with FILE relative to `folder`."""
+def load_object(reference: str) -> Any:
+    """What ``FILE.py:NAME`` names."""
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py") or not name:
         raise InputError(f'expected FILE.py:NAME, found "{reference}"')
-    members = vars(load_file(folder / Path(file).expanduser()))
+    members = vars(load_file(Path(file).expanduser()))
     if name not in members:
         public = [key for key, value in members.items() if key[0] != "_" and callable(value)]
         raise InputError(f"{file}: {unknown(name, public, 'name')}")
     return members[name]
 
 
-class UserEstimator(Estimator[Estimate]):
-    """A function of the record, or a class or object with ``fit(record)``.
+@dataclass
+class Plugins:
+    """The kinds of one registry that come from outside plantbench."""
 
-    `options` are passed by keyword to the function or to the class. It may have the attributes
-    `needs` and `estimates` of a built-in estimator.
-    """
+    registry: Registry[Any]
+    wrapper: "type[Wrapper] | None" = None
+    """Takes what is no subclass of the registry's base."""
 
-    takes_missing = True
+    @cached_property
+    def installed(self) -> dict[str, EntryPoint]:
+        """Entry points load when they are named, so that a broken package harms nobody else."""
+        found = entry_points(group=f"plantbench.{self.registry.role}s")
+        return {point.name: point for point in found if point.name not in self.registry.kinds}
+
+    def build(self, kind: str, settings: dict[str, Any]) -> Any:
+        try:
+            if is_reference(kind):
+                method = load_object(kind)
+            elif kind in self.installed:
+                method = _guarded(self.installed[kind].value, self.installed[kind].load)
+            else:
+                raise InputError(unknown(kind, [*self.registry.kinds, *self.installed]))
+        except InputError as error:
+            raise SettingError("kind", str(error)) from error
+        return self.adopt(method, kind, settings)
+
+    def adopt(self, method: Any, source: str, settings: dict[str, Any]) -> Any:
+        """An instance of the registry's base for a function, a class or an object."""
+        base = self.registry.base
+        is_subclass = inspect.isclass(method) and issubclass(method, base)
+        if not (is_subclass or isinstance(method, base)):
+            if self.wrapper is None:
+                raise SettingError("kind", f"{source} is no subclass of {base.__name__}")
+            return self.wrapper.around(method, source, settings)
+        if "name" in base.model_fields:
+            settings = {"name": source.rpartition(":")[2]} | settings
+        if is_subclass and inspect.isabstract(method):
+            lacking = ", ".join(sorted(method.__abstractmethods__))
+            raise SettingError("kind", f"{source} does not define {lacking}")
+        return method(**settings) if is_subclass else method.changed(settings)
+
+
+class Wrapper(Settings):
+    """Users' code in the place of a kind. Keys that are not the wrapper's own are its `options`."""
 
     method: Any
     source: str
     """Where it came from."""
     options: dict[str, Any]
 
-    def check(self) -> None:
-        if not callable(self.method) and not hasattr(self.method, "fit"):
-            raise SettingError("kind", f"{self.source} is no function and has no fit(record)")
-        is_class = inspect.isclass(self.method)
-        if is_class and not hasattr(self.method, "fit"):
-            raise SettingError("kind", f"the class {self.source} has no fit(record)")
-        for need in self.requirements:
-            if need not in get_args(Need):
-                raise SettingError(
-                    "kind", f"{self.source}: {unknown(need, get_args(Need), 'need')}"
-                )
-        try:
-            signature = inspect.signature(self._callable())
-        except ValueError:  # compiled code need not have one
-            return
-        try:
-            signature.bind(*([] if is_class else ["record"]), **self.options)
-        except TypeError as error:
-            raise SettingError("", f"{self.source}{signature} cannot be called: {error}") from None
+    @classmethod
+    def own_keys(cls) -> list[str]:
+        return [key for key in cls.model_fields if key not in Wrapper.model_fields]
 
-    def _callable(self) -> Any:
-        if inspect.isclass(self.method):
-            return self.method
-        return getattr(self.method, "fit", self.method)
-
-    @property
-    def target(self) -> Any:
-        return getattr(self.method, "estimates", "plant")
-
-    @property
-    def requirements(self) -> Any:
-        return tuple(getattr(self.method, "needs", ()))
+    @classmethod
+    def around(cls, method: Any, source: str, settings: Mapping[str, Any]) -> Self:
+        options = dict(settings)
+        if "name" in cls.model_fields:
+            options.setdefault("name", source.rpartition(":")[2])
+        own = {key: options.pop(key) for key in cls.own_keys() if key in options}
+        return cls(method=method, source=source, options=options, **own)
 
     def table(self) -> dict[str, Any]:
-        return {"kind": self.source, "name": self.label, **self.options}
+        own = {key: getattr(self, key) for key in self.own_keys()}
+        return {"kind": self.source, **own, **self.options}
 
     def setting(self, key: str) -> Any:
         return self.table().get(key)
 
     def updated(self, values: Mapping[str, Any]) -> Self:
-        options = {**self.options, **values}
-        return super().updated({"name": options.pop("name", self.name), "options": options})
+        own = {key: getattr(self, key) for key in self.own_keys() if key in self.model_fields_set}
+        return self.around(self.method, self.source, {**own, **self.options, **values})
 
-    def _fit(self, records: Sequence[Record]) -> Estimate:
-        # Copies and a fresh instance, so that no trial can leave a trace for the next.
-        copies = [record.replace() for record in records]
-        data = copies[0] if len(copies) == 1 else copies
-        call = self._callable()
-        if inspect.isclass(self.method):
-            result = call(**self.options).fit(data)
-        else:
-            result = call(data, **self.options)
-        return as_estimate(result, records[0].dt)
-
-
-def as_estimator(
-    method: Any, folder: Path = Path(), options: Mapping[str, Any] | None = None
-) -> Estimator[Estimate]:
-    """An estimator from a ``FILE.py:NAME``, a function, a class or an instance."""
-    options = dict(options or {})
-    source = (
-        method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
-    )
-    if isinstance(method, str):
+    def check_call(self, call: Any, *arguments: str) -> None:
+        """Raise `SettingError` unless it takes these arguments and the options."""
+        if not callable(call):
+            raise SettingError("kind", f"{self.source} is a {type(call).__name__}, not a function")
         try:
-            method = load_object(method, folder)
-        except InputError as error:
-            raise SettingError("kind", str(error)) from error
-        options.setdefault("name", source.rpartition(":")[2])
-    if isinstance(method, Estimator):
-        return method.changed(options if method.kind or method.name else {"name": source} | options)
-    if inspect.isclass(method) and issubclass(method, Estimator):
-        built: Estimator[Estimate] = method(**{"name": method.kind or source} | options)
-        return built
-    name = options.pop("name", source)
-    return UserEstimator(method=method, source=source, name=name, options=options)
+            signature = inspect.signature(call)
+        except ValueError:  # compiled code need not have one
+            return
+        try:
+            signature.bind(*arguments, **self.options)
+        except TypeError as error:
+            raise SettingError("", f"{self.source}{signature} cannot be called: {error}") from None
+
+    def guarded(self, call: Callable[[], Any]) -> Any:
+        """For calls made while a scenario is read, where a failure is bad input."""
+        try:
+            return call()
+        except PlantbenchError as error:
+            raise SettingError("kind", f"{self.source}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise SettingError("kind", f"{self.source}: {type(error).__name__}: {error}") from error

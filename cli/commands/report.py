@@ -12,12 +12,17 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show a stored run, and write its reports again."""
-    from ...harness.store import load_run
+    from ...harness.store import RunFolder, is_unfinished, load_run
     from ...reports.folder import write_reports
     from ...reports.text import document, print_run
 
-    run = load_run(folder)
+    load_run(folder)  # before anything is written to a folder that holds no run
+    with RunFolder(folder):
+        run = load_run(folder)
+        page = write_reports(run, folder)
     print_run(run, console(stderr=as_json), console(stderr=True))
-    say(f"Report: {write_reports(run, folder)}")
+    if is_unfinished(folder):
+        say("This is the last run that finished here; a later one was broken off.")
+    say(f"Report: {page}")
     if as_json:
         print_json(document(run))

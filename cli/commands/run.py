@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, Seeds, default_folder
+from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, Scheduler, Seeds, default_folder
 from ..terminal import console, print_json, progress_bar, say, stdout_guarded
 
 
@@ -16,21 +16,26 @@ def command(
     jobs: Jobs = None,
     estimators: Estimators = None,
     out: Out = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Run suites, check their gates, and write a report."""
-    from ...harness import run
+    from ...harness.plan import plan
+    from ...harness.runner import execute, worker_count
+    from ...harness.store import RunFolder
     from ...reports.folder import write_reports
     from ...reports.text import document, print_run
 
-    folder = out or default_folder(*suites)
-    with stdout_guarded(), progress_bar("trials") as progress:
-        result = run(
-            *suites, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (), out=folder,
-            progress=progress,
-        )  # fmt: skip
+    with stdout_guarded():
+        workers, planned = worker_count(jobs), plan(suites, seeds, seed, estimators or ())
+    with RunFolder(out or default_folder(*suites)) as folder:
+        with stdout_guarded(), progress_bar("trials") as progress:
+            result = execute(planned, workers, progress, folder, scheduler)
+        page = write_reports(result, folder.path)
     print_run(result, console(stderr=as_json), console(stderr=True))
-    say(f"Report: {write_reports(result, folder)}")
+    if result.reused:
+        say(f"Reused {result.reused} stored trials.")
+    say(f"Report: {page}")
     if as_json:
         print_json(document(result))
     raise typer.Exit(0 if result.passed else 1)

@@ -14,27 +14,43 @@ from .linear import LinearModel, StateSpaceModel
 from .polynomial import PolynomialModel
 
 
+class UnusableResultError(EstimationError):
+    """The estimator did not refuse the data, but what it returned is no estimate."""
+
+
+def is_system(value: object) -> bool:
+    """Whether it is a linear python-control system."""
+    control = sys.modules.get("control")  # whoever made such a system has imported it
+    return control is not None and isinstance(value, control.StateSpace | control.TransferFunction)
+
+
 def as_estimate(result: object, dt: float) -> Estimate:
     """A plantbench model as it is, or a python-control system as a model that runs at `dt`."""
     if isinstance(result, Estimate):
         return result
-    control = sys.modules.get("control")  # whoever made such a system has imported it
-    if control is None or not isinstance(result, control.StateSpace | control.TransferFunction):
-        raise EstimationError(
+    if not is_system(result):
+        raise UnusableResultError(
             f"the estimator returned {type(result).__name__}; expected a plantbench model or a "
             "python-control system"
         )
     system: Any = result
     if system.dt is None or system.dt is True:
-        raise EstimationError(
+        raise UnusableResultError(
             "the python-control system has no time base; give it dt=record.dt, or dt=0 if it is "
             "continuous"
         )
     if system.dt and not np.isclose(system.dt, dt, rtol=1e-9, atol=0):
-        raise EstimationError(f"the system has dt = {system.dt:g} s, the record {dt:g} s")
-    if isinstance(system, control.TransferFunction):
+        raise UnusableResultError(f"the system has dt = {system.dt:g} s, the record {dt:g} s")
+    if isinstance(system, sys.modules["control"].TransferFunction):
+        _check_finite([part for row in (*system.num, *system.den) for part in row])
         return _from_fractions(system, dt)
+    _check_finite([system.A, system.B, system.C, system.D])
     return _from_matrices(system.A, system.B, system.C, system.D, dt, continuous=not system.dt)
+
+
+def _check_finite(arrays: list[Any]) -> None:
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise UnusableResultError("the python-control system holds NaN or infinity")
 
 
 def _from_matrices(a: Any, b: Any, c: Any, d: Any, dt: float, continuous: bool) -> LinearModel:
@@ -47,7 +63,7 @@ def _from_fractions(system: Any, dt: float) -> LinearModel:
     rows = []
     for nums, dens in zip(system.num, system.den, strict=True):
         if any(len(num) > len(den) for num, den in zip(nums, dens, strict=True)):
-            raise EstimationError("the transfer function is improper: it needs future inputs")
+            raise UnusableResultError("the transfer function is improper: it needs future inputs")
         rows.append([(num / den[0], den / den[0]) for num, den in zip(nums, dens, strict=True)])
     if system.dt:  # descending powers of z become ascending powers of q^-1
         rows = [[(np.pad(n, (len(d) - len(n), 0)), d) for n, d in row] for row in rows]

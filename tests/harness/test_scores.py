@@ -6,7 +6,7 @@ from plantbench.estimators import ARMAX
 from plantbench.harness.metrics.base import METRICS, Evidence
 from plantbench.harness.trial import run_trial
 from plantbench.scenarios import Scenario
-from plantbench.scenarios.plugins import as_estimator
+from plantbench.scenarios.user_estimator import as_estimator
 
 USUAL = [kind() for kind in METRICS.kinds.values() if kind.usual]
 

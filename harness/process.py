@@ -1,0 +1,142 @@
+"""One worker process as its parent sees it: pipes, open jobs and a clock."""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from . import watchdog
+from .protocol import HEADER, Job, Note, Parcel
+
+#: One thread each, or results and timings would drift with the number of workers.
+SINGLE_THREADED = {
+    f"{library}_THREADS": "1"
+    for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
+}
+#: The seconds of imports and compilation that one trial may take beside its timeout.
+PREPARATION = 600.0
+#: Notes are fetched in batches this many seconds apart: waking for each costs more than it holds.
+LATENCY = 0.02
+
+Inbox: TypeAlias = "queue.SimpleQueue[tuple[WorkerProcess, list[tuple[int, float, bytes]]]]"
+_POSIX = sys.platform != "win32"
+
+
+class Watchdog:
+    """The parent's end of `watchdog`."""
+
+    def __init__(self) -> None:
+        self._handle = subprocess.Popen(
+            [sys.executable, "-P", watchdog.__file__],
+            stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0, start_new_session=_POSIX,
+        )  # fmt: skip
+
+    def tell(self, pid: int) -> None:
+        assert self._handle.stdin is not None
+        with contextlib.suppress(BrokenPipeError):  # somebody ended it; the run can go on
+            self._handle.stdin.write(b"%d\n" % pid)
+
+    def close(self) -> None:
+        self._handle.kill()
+        self._handle.communicate()
+
+
+class WorkerProcess:
+    """Threads serve both pipes, so that a worker that is stuck never holds up its parent."""
+
+    def __init__(self, inbox: Inbox, guard: Watchdog) -> None:
+        self.jobs: deque[Job] = deque()
+        self.case: int | None = None
+        self._guard = guard
+        self._orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._stack = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the worker
+        passed = [self._stack.fileno()] if _POSIX else []
+        self._handle = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-m", f"{__package__}.worker", *map(str, passed)],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | SINGLE_THREADED,
+            pass_fds=passed, start_new_session=_POSIX,
+        )  # fmt: skip
+        guard.tell(self._handle.pid)
+        self.restart_clock(time.monotonic(), PREPARATION)
+        threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
+        threading.Thread(target=self._speak, daemon=True).start()
+
+    def _listen(self, inbox: Inbox) -> None:
+        assert self._handle.stdout is not None
+        pending = bytearray()
+        try:
+            with self._handle.stdout as pipe:
+                while chunk := os.read(pipe.fileno(), 1 << 20):
+                    pending += chunk
+                    if notes := _take_notes(pending):
+                        inbox.put((self, notes))
+                    if not pending and len(chunk) < 4096 * 8:
+                        time.sleep(LATENCY)
+        finally:
+            inbox.put((self, [(Note.GONE, time.monotonic(), b"")]))
+
+    def _speak(self) -> None:
+        assert self._handle.stdin is not None
+        # `_listen` reports a worker that has died.
+        with contextlib.suppress(OSError), self._handle.stdin as pipe:
+            while message := self._orders.get():
+                pipe.write(message)
+                pipe.flush()
+
+    def send(self, orders: Sequence[Job | Parcel]) -> None:
+        self._orders.put(pickle.dumps(orders))
+
+    def restart_clock(self, now: float, seconds: float) -> None:
+        self.deadline = now + seconds
+        self._latest = self.deadline + PREPARATION
+        self._left = seconds
+
+    def pause(self, now: float) -> None:
+        self._left, self.deadline = self.deadline - now, self._latest
+
+    def resume(self, now: float) -> None:
+        self.deadline = min(now + self._left, self._latest)
+
+    def interrupt(self) -> None:
+        """Have it write down where it is, which it does even inside C code."""
+        if sys.platform != "win32" and self._handle.poll() is None:
+            self._handle.send_signal(signal.SIGUSR1)
+            patience = time.monotonic() + 1
+            while not os.fstat(self._stack.fileno()).st_size and time.monotonic() < patience:
+                time.sleep(LATENCY)
+            time.sleep(LATENCY)
+
+    def end(self, grace: float = 0.0) -> tuple[int, str]:
+        """Kill it with all that it started. Returns its exit code and its last stack, if any."""
+        if grace:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._handle.wait(grace)
+        watchdog.end_tree(self._handle.pid)
+        self._guard.tell(-self._handle.pid)
+        self._orders.put(b"")
+        code = self._handle.wait()
+        with self._stack as stack:
+            stack.seek(0)
+            text = stack.read(20_000).decode(errors="replace")
+        return code, text.partition("\nExtension modules:")[0].strip()
+
+
+def _take_notes(pending: bytearray) -> list[tuple[int, float, bytes]]:
+    notes, start = [], 0
+    while (body := start + HEADER.size) <= len(pending):
+        note, when, size = HEADER.unpack_from(pending, start)
+        if body + size > len(pending):
+            break
+        start = body + size
+        notes.append((note, when, bytes(pending[body:start])))
+    del pending[:start]
+    return notes

@@ -1,0 +1,36 @@
+"""The result of ``plantbench check``."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from ..harness.conformance.suite import Conformance
+from .tables import Table, Tone, printable
+
+_TONES: dict[str, Tone] = {"passed": "", "failed": "bad", "not applicable": "muted"}
+
+
+def print_conformance(found: Conformance, console: Console, errors: Console) -> None:
+    """The table on `console`, and the tracebacks on `errors`."""
+    table = Table(f"{found.estimator} on {found.scenario}", ["check", "result", "detail"])
+    for result in found.results:
+        table.add(result.check, result.verdict, result.detail, tone=_TONES[result.verdict])
+        if result.traceback:
+            lines = [f"{result.check}:", *result.traceback.splitlines()[-12:]]
+            errors.print("\n".join(map(printable, lines)), soft_wrap=True)
+    console.print(table.for_terminal())
+    counts = Counter(result.verdict for result in found.results)
+    said = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+    if found.results[0].verdict == "not applicable":
+        said = "it applies to no record that was tried; name one with --scenario"
+    verdict, style = ("Passed", "bold green") if found.passed else ("Failed", "bold red")
+    console.print(Text(f"{verdict}: {said}.", style), soft_wrap=True)
+
+
+def document(found: Conformance) -> dict[str, Any]:
+    """What ``--json`` prints."""
+    names = {"passed": found.passed, "estimator": found.estimator, "scenario": found.scenario}
+    return names | {"checks": [asdict(result) for result in found.results]}

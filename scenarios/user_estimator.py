@@ -1,0 +1,75 @@
+"""A user's function or class as an estimator."""
+
+import copy
+import inspect
+from collections.abc import Sequence
+from typing import Any, get_args
+
+from ..core.errors import SettingError, unknown
+from ..core.models.base import Estimate
+from ..core.models.foreign import as_estimate
+from ..core.record import Record
+from ..estimators.base import ESTIMATORS, Estimator, Need, Target
+from .plugins import Plugins, Wrapper
+
+
+class UserEstimator(Wrapper, Estimator[Estimate]):
+    """A function of the record, or a class or object with ``fit(record)``.
+
+    `options` are passed by keyword to the function or to the class. It may have the attributes
+    `needs`, `estimates` and `exemptions` of a built-in estimator.
+    """
+
+    takes_missing = True
+
+    def check(self) -> None:
+        if not callable(self.method) and not hasattr(self.method, "fit"):
+            raise SettingError("kind", f"{self.source} is no function and has no fit(record)")
+        is_class = inspect.isclass(self.method)
+        if is_class and not hasattr(self.method, "fit"):
+            raise SettingError("kind", f"the class {self.source} has no fit(record)")
+        declared = [(need, Need, "need") for need in self.requirements]
+        for value, choices, what in [*declared, (self.target, Target, "target")]:
+            if value not in get_args(choices):
+                hint = unknown(value, get_args(choices), what)
+                raise SettingError("kind", f"{self.source}: {hint}")
+        if is_class:
+            self.check_call(self.method)
+        else:
+            self.check_call(getattr(self.method, "fit", self.method), "record")
+
+    @property
+    def target(self) -> Any:
+        return getattr(self.method, "estimates", "plant")
+
+    @property
+    def requirements(self) -> Any:
+        needs = getattr(self.method, "needs", ())
+        return (needs,) if isinstance(needs, str) else tuple(needs)
+
+    def _fit(self, records: Sequence[Record]) -> Estimate:
+        data = records[0] if len(records) == 1 else list(records)
+        is_class = bool(inspect.isclass(self.method))
+        # A fresh instance, so that no trial leaves a trace for the next.
+        if is_class:
+            result = self.method(**self.options).fit(data)
+        elif hasattr(self.method, "fit"):
+            result = copy.deepcopy(self.method).fit(data, **self.options)
+        else:
+            result = self.method(data, **self.options)
+        return as_estimate(result, records[0].dt)
+
+
+ESTIMATOR_PLUGINS = Plugins(ESTIMATORS, UserEstimator)
+
+
+def as_estimator(method: Any) -> Estimator[Estimate]:
+    """An estimator from a kind, a ``FILE.py:NAME``, a function, a class or an instance."""
+    if isinstance(method, str):
+        return ESTIMATORS.build({"kind": method})
+    if isinstance(method, Estimator) and method.label:
+        return method
+    is_kind = inspect.isclass(method) and issubclass(method, Estimator) and method.kind
+    name = method.kind if is_kind else getattr(method, "__name__", type(method).__name__)
+    adopted: Estimator[Estimate] = ESTIMATOR_PLUGINS.adopt(method, name, {})
+    return adopted
