@@ -69,7 +69,7 @@ class Subspace(Estimator[StateSpaceModel]):
         horizon = self._horizon(records)
         data = Hankel(signals, len(u.spread), horizon, horizon, self.offset)
         if self.weighting == "predictor":
-            directions = predicted(data, self.feedthrough)
+            directions = predicted(data, self.feedthrough, self.order or _HIGHEST_ORDER)
         else:
             directions = projected(data, self.weighting)
 

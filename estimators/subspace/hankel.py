@@ -12,13 +12,15 @@ from ..regression import normalised
 BLOCK = 500_000
 
 
-def compressed(blocks: Callable[[], Iterable[Array]]) -> Array:
+def compressed(blocks: Callable[[], Iterable[Array]], gram: Array | None = None) -> Array:
     """A lower-triangular L with L L' = H H', where `blocks()` yields H's columns in portions.
 
     A regression between rows of L has the solution and the residual products of that between the
-    same rows of H.
+    same rows of H. `gram` is H H', where the caller has a quicker way to it.
     """
-    gram, norms = normalised(np.asarray(sum(block @ block.T for block in blocks())))
+    if gram is None:
+        gram = np.asarray(sum(block @ block.T for block in blocks()))
+    gram, norms = normalised(gram)
     factor = _cholesky(gram)
     if factor is not None:
         return np.asarray(norms[:, None] * factor)
@@ -42,6 +44,25 @@ def _cholesky(gram: Array) -> Array | None:
     if failed or np.diag(factor).min() ** 2 < 1e-7 * max(gram.max(), 1.0):
         return None
     return np.asarray(factor)
+
+
+def _window_gram(signal: Array, span: int) -> Array:
+    """H H' for columns [1, a window]. Along a diagonal, only the record's two ends change it."""
+    count, channels = len(signal) - span + 1, signal.shape[1]
+    head, tail = signal[: span - 1].ravel(), signal[count:].ravel()
+    change = np.outer(tail, tail) - np.outer(head, head)
+    gram = np.empty((1 + span * channels,) * 2)
+    sums = np.cumsum([signal[:count].sum(axis=0), *(tail - head).reshape(-1, channels)], axis=0)
+    gram[0] = gram[:, 0] = np.append(count, sums)
+    inner = gram[1:, 1:]
+    inner[:channels] = np.hstack(
+        [signal[:count].T @ signal[lag : lag + count] for lag in range(span)]
+    )
+    inner[:, :channels] = inner[:channels].T.copy()
+    for row in range(0, len(change), channels):
+        above = slice(row, row + channels)
+        inner[channels:, channels:][above] = inner[above, :-channels] + change[above]
+    return gram
 
 
 class Hankel:
@@ -71,7 +92,11 @@ class Hankel:
                         part[:] = rows[:, shift : shift + count]
                     yield block
 
-        factor = compressed(blocks)[centred:, centred:] / np.sqrt(self.windows)
+        gram = np.asarray(sum(_window_gram(signal, span) for signal in signals))
+        first = int(not centred)
+        factor = compressed(blocks, gram[first:, first:])[centred:, centred:] / np.sqrt(
+            self.windows
+        )
         self._factor = factor.reshape(span, channels, -1)
 
     def _rows(self, first: int, stop: int, channels: slice) -> Array:

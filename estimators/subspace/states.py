@@ -7,6 +7,7 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.selection import aic, determinant_loss
 from .hankel import Hankel, coefficients
 
 
@@ -32,10 +33,13 @@ def projected(data: Hankel, weighting: str) -> Directions:
     return Directions(singular, left.T @ weight @ gain)
 
 
-def predicted(data: Hankel, feedthrough: bool) -> Directions:
+def predicted(data: Hankel, feedthrough: bool, least: int) -> Directions:
     """The same from a long ARX model, whose regressors feedback cannot correlate with the noise."""
     past, now = data.both(-data.past, 0), data.u(0, int(feedthrough))
-    markov = coefficients(data.y(0, 1), np.vstack([past, now]))[:, : len(past)]
+    # Twice AIC's order: what a shorter past leaves out is bias, and a longer one adds noise.
+    used = past[-max(2 * _arx_order(data, now), least) * (data.inputs + data.outputs) :]
+    markov = coefficients(data.y(0, 1), np.vstack([used, now]))[:, : len(used)]
+    markov = np.pad(markov, ((0, 0), (len(past) - len(used), 0)))
     channels, outputs = data.inputs + data.outputs, data.outputs
     steps = min(data.future, data.past)
     gain = np.zeros((steps, outputs, len(past)))
@@ -47,6 +51,19 @@ def predicted(data: Hankel, feedthrough: bool) -> Directions:
     flat = gain.reshape(-1, len(past))
     left, singular, _ = np.linalg.svd(flat @ past, full_matrices=False)
     return Directions(singular, left.T @ flat)
+
+
+def _arx_order(data: Hankel, now: Array) -> int:
+    """By AIC. One triangle holds the residuals of every order, as the newest lags come first."""
+    rows = np.vstack([now, data.both(-data.past, 0)[::-1], data.y(0, 1)])
+    outputs, channels = data.outputs, data.inputs + data.outputs
+    parts = np.asarray(np.linalg.qr(rows.T, mode="r"))[len(now) :, -outputs:]
+    scores = [
+        aic(determinant_loss(left.T @ left), lags * channels * outputs, data.windows)
+        for lags in range(1, data.past + 1)
+        for left in [parts[lags * channels :]]
+    ]
+    return 1 + int(np.argmin(scores))
 
 
 def _whitener(rows: Array) -> Array:

@@ -1,0 +1,249 @@
+"""Block-oriented models: layers of static maps and of linear dynamics, in any sequence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..filtering import filtered
+from ..polynomials import stabilise
+from ..record import Record
+from .base import Model
+from .polynomial import PolynomialModel
+from .static_maps import StaticMap
+
+#: What makes one channel of a layer. An output-error model reads every channel of the layer before
+#: it, unless it has one input; a map, or such a model, reads the channel of its own number.
+Block: TypeAlias = PolynomialModel | StaticMap
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A signal, with its derivatives by the entries `places` of (vector, pulses)."""
+
+    signal: Array
+    places: Array
+    rows: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BlockOrientedModel(Model):
+    """Layers in sequence, each with a `StaticMap` or a `PolynomialModel` for each of its channels.
+
+    Gain and level can move from one layer to the next without changing the output, so the
+    parameters of two fits do not compare, and there is no covariance.
+    """
+
+    tag = "block-oriented"
+    comparable = False
+
+    layers: Sequence[Sequence[Block]]
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for layer in self.layers for block in layer]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        first = self.layers[0]
+        inputs = len(first) if isinstance(first[0], StaticMap) else len(first[0].b)
+        return len(self.layers[-1]), inputs
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """``2.1.b3`` is b3 of the first block in the second layer."""
+        return {
+            f"{depth}.{channel}.{name}": value
+            for depth, layer in enumerate(self.layers, 1)
+            for channel, block in enumerate(layer, 1)
+            for name, value in block.parameters.items()
+        }
+
+    def vector(self) -> Array:
+        """The parameters for a search. An offset gives way to the output at the operating input."""
+        return np.concatenate([_vector(block) for block in self.blocks])
+
+    def with_vector(self, vector: Array) -> Self:
+        parts = iter(self._split(vector))
+        layers = tuple(tuple(_rebuilt(each, next(parts)) for each in row) for row in self.layers)
+        return replace(self, layers=layers)
+
+    def allowed(self, vector: Array) -> Array:
+        """The nearest vector with stable dynamics and ordered limits. Further entries stay."""
+        nearest = vector.copy()
+        for block, part in zip(self.blocks, self._split(nearest), strict=False):
+            if isinstance(block, StaticMap):
+                part[:] = block.allowed(part)
+                continue
+            at = sum(len(b) - nk for b, nk in zip(block.b, block.nk, strict=True))
+            for f in block.f:
+                own, at = part[at : at + len(f) - 1], at + len(f) - 1
+                own[:] = stabilise(np.append(1.0, own), 1 - 1e-6)[1:]
+        return nearest
+
+    def _split(self, vector: Array) -> list[Array]:
+        return np.split(vector, np.cumsum([_size(block) for block in self.blocks]))
+
+    @property
+    def lead(self) -> int:
+        """The first samples, which depend on inputs from before the record, and not through 1/F."""
+        return sum(max(map(_lead, layer)) for layer in self.layers)
+
+    def pulse_count(self, whole: bool) -> int:
+        """How many numbers stand for the initial state: all of it, or its effect after `lead`."""
+        return sum(
+            len(f) - 1 + whole * _lead(block)
+            for block in self.blocks
+            if isinstance(block, PolynomialModel)
+            for f in block.f
+        )
+
+    def trace(self, u: Array, pulses: Array, whole: bool, derivatives: bool) -> list[Trace]:
+        """Each output. The initial state acts as pulses into every 1/F."""
+        nothing = np.zeros(0, dtype=int), np.zeros((0, len(u)))
+        traces = [Trace(channel, *nothing) for channel in u.T]
+        size, at, used, lead = sum(map(_size, self.blocks)), 0, 0, 0
+        for layer in self.layers:
+            lead, made = lead + max(map(_lead, layer)), []
+            for channel, block in enumerate(layer):
+                reads_all = isinstance(block, PolynomialModel) and len(block.b) == len(traces)
+                sources = traces if reads_all else [traces[channel]]
+                places = [np.arange(at, at + _size(block))]
+                if isinstance(block, StaticMap):
+                    signal, slope, own = block.run(sources[0].signal)
+                    rows = [own, slope * sources[0].rows]
+                else:
+                    counts = [len(f) - 1 + whole * _lead(block) for f in block.f]
+                    kicks = np.split(pulses[used:], np.cumsum(counts))[:-1]
+                    signal, rows = _respond(
+                        block, sources, kicks, 0 if whole else lead, derivatives
+                    )
+                    places.append(size + np.arange(used, used + sum(counts)))
+                    used += sum(counts)
+                at += _size(block)
+                places += [source.places for source in sources]
+                known = (np.concatenate(places), np.vstack(rows)) if derivatives else nothing
+                made.append(Trace(signal, *known))
+            traces = made
+        return traces
+
+    def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
+        u, pulses = self._inputs(data, initial_from), np.zeros(self.pulse_count(True))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if initial_from and isinstance(data, Record):
+                pulses = self._fitted_pulses(u[:initial_from], data.y[:initial_from], pulses)
+            return np.column_stack([each.signal for each in self.trace(u, pulses, True, False)])
+
+    def _fitted_pulses(self, u: Array, y: Array, pulses: Array) -> Array:
+        """By Gauss-Newton steps, which are halved until they help."""
+        size, present = len(self.vector()), ~np.isnan(y.T)
+        spreads = [
+            np.std(column[kept]) if kept.any() else 0
+            for column, kept in zip(y.T, present, strict=True)
+        ]
+        weights = present / np.array([[spread or 1.0] for spread in spreads])
+        best, lowest, step = pulses, np.inf, np.zeros_like(pulses)
+        for _ in range(20):
+            traces = self.trace(u, best + step, True, True)
+            errors = (weights * (np.nan_to_num(y.T) - [each.signal for each in traces])).ravel()
+            loss = errors @ errors
+            if not loss <= lowest:
+                step /= 2
+                continue
+            best, settled, lowest = best + step, lowest - loss <= 1e-6 * loss, loss
+            rows = (weights * gathered(traces, size + len(pulses))[size:]).reshape(-1, y.size)
+            if settled or not np.isfinite(rows).all():
+                break
+            norms = np.linalg.norm(rows, axis=1) + 1e-100
+            step = np.linalg.lstsq(rows.T / norms, errors, rcond=1e-7)[0] / norms
+        return best
+
+    def _heading(self) -> str:
+        first = [layer[0] for layer in self.layers]
+        kinds = [
+            "B/F" if isinstance(b, PolynomialModel) else getattr(b, "form", "map") for b in first
+        ]
+        return f"u -> {' -> '.join(kinds)} -> y,  dt = {self.dt:g} s"
+
+
+def gathered(traces: Sequence[Trace], size: int) -> Array:
+    """The derivatives of all outputs, shape (size, outputs, samples)."""
+    rows = np.zeros((size, len(traces), len(traces[0].signal)))
+    for output, trace in enumerate(traces):
+        rows[trace.places, output] = trace.rows
+    return rows
+
+
+def _size(block: Block) -> int:
+    if isinstance(block, StaticMap):
+        return len(block.vector())
+    return sum(map(len, [*block.b, *block.f])) - sum(block.nk) - len(block.f) + _has_offset(block)
+
+
+def _has_offset(block: PolynomialModel) -> bool:
+    return block.offset is not None
+
+
+def _lead(block: Block) -> int:
+    if isinstance(block, StaticMap):
+        return 0
+    return max([0, *(len(b) - len(f) for b, f in zip(block.b, block.f, strict=True))])
+
+
+def _operating(block: PolynomialModel) -> Array:
+    return np.zeros(len(block.b)) if block.operating_input is None else block.operating_input
+
+
+def _level(block: PolynomialModel) -> float:
+    """The output at the operating input."""
+    gains = [b.sum() / f.sum() for b, f in zip(block.b, block.f, strict=True)]
+    return (block.offset or 0.0) + float(_operating(block) @ gains)
+
+
+def _vector(block: Block) -> Array:
+    if isinstance(block, StaticMap):
+        return block.vector()
+    values = np.array(list(block.parameters.values()))
+    return np.append(values[:-1], _level(block)) if _has_offset(block) else values
+
+
+def _rebuilt(block: Block, vector: Array) -> Block:
+    if isinstance(block, StaticMap):
+        return block.with_vector(vector)
+    model = block.with_values(vector)
+    return replace(model, offset=2 * vector[-1] - _level(model)) if _has_offset(block) else model
+
+
+def _respond(
+    block: PolynomialModel,
+    sources: Sequence[Trace],
+    kicks: Sequence[Array],
+    first: int,
+    derivatives: bool,
+) -> tuple[Array, list[Array]]:
+    """The output, and its derivatives by B, F, the level, the pulses and what the sources have."""
+    samples, one = len(sources[0].signal), np.ones(1)
+    total = np.full(samples, _level(block))
+    by_b, by_f, by_pulse, passed = [], [], [], []
+    for source, centre, b, f, nk, kick in zip(
+        sources, _operating(block), block.b, block.f, block.nk, kicks, strict=True
+    ):
+        moved = source.signal - centre
+        drive = np.convolve(moved, b if len(b) else [0.0])[:samples]
+        drive[first : first + len(kick)] += kick[: samples - first]
+        response = filtered(one, f, drive)
+        total += response
+        if derivatives:
+            bases = filtered(one, f, np.array([moved, -response, np.eye(1, samples)[0]]))
+            by_b += [_delayed(bases[0], lag) for lag in range(nk, len(b))]
+            by_f += [_delayed(bases[1], lag) for lag in range(1, len(f))]
+            by_pulse += [_delayed(bases[2], first + lag) for lag in range(len(kick))]
+            passed.append(filtered(np.append(b, 0.0), f, source.rows))
+    return total, [*by_b, *by_f, np.ones((int(_has_offset(block)), samples)), *by_pulse, *passed]
+
+
+def _delayed(signal: Array, lag: int) -> Array:
+    return np.concatenate([np.zeros(lag), signal])[: len(signal)]

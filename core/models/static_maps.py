@@ -1,0 +1,161 @@
+"""Static nonlinearities of one signal, for block-oriented models."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen
+from ..errors import InputError
+from .base import Estimate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StaticMap(Estimate):
+    """A function of one signal plus a constant. Call it to evaluate it, in the signal's units."""
+
+    values: Array
+    offset: float | None = None
+    """None where the constant is not a parameter."""
+
+    def __post_init__(self) -> None:
+        vars(self)["values"] = frozen(self.values, "values")
+
+    def __call__(self, x: ArrayLike) -> Array:
+        return self.run(np.ravel(x).astype(float))[0].reshape(np.shape(x))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        names = [*self._names(), *["offset"] * (self.offset is not None)]
+        return dict(zip(names, self.vector().tolist(), strict=True))
+
+    def vector(self) -> Array:
+        """The values of `parameters`."""
+        return self.values if self.offset is None else np.append(self.values, self.offset)
+
+    def with_vector(self, vector: Array) -> Self:
+        if self.offset is None:
+            return replace(self, values=vector)
+        return replace(self, values=vector[:-1], offset=float(vector[-1]))
+
+    def allowed(self, vector: Array) -> Array:
+        """The nearest vector that makes sense."""
+        return vector
+
+    def run(self, x: Array) -> tuple[Array, Array, Array]:
+        """The output, its derivative by x, and a row of derivatives for each parameter."""
+        y, slope, rows = self._evaluate(x)
+        if self.offset is None:
+            return y, slope, rows
+        return y + self.offset, slope, np.vstack([rows, np.ones(len(x))])
+
+    @abstractmethod
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Array]:
+        """As `run`, without the offset."""
+
+    @abstractmethod
+    def _names(self) -> list[str]:
+        """Of `values`."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LimitMap(StaticMap):
+    """A saturation, clip(x, low, high), or a dead zone, x - clip(x, low, high)."""
+
+    tag = "limit-map"
+
+    form: Literal["saturation", "dead-zone"]
+
+    def allowed(self, vector: Array) -> Array:
+        return np.concatenate([np.sort(vector[:2]), vector[2:]])
+
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Array]:
+        low, high = self.values
+        clipped, rows = np.clip(x, low, high), np.array([x < low, x > high], dtype=float)
+        if self.form == "saturation":
+            return clipped, 1 - rows.sum(axis=0), rows
+        return x - clipped, rows.sum(axis=0), -rows
+
+    def _names(self) -> list[str]:
+        return ["low", "high"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SeriesMap(StaticMap):
+    """centre + spread (g(z) - g(0)), with z = (x - centre) / spread and `terms` weights w.
+
+    A polynomial is g = w1 z + w2 z² + ... The others are g = w1 z + Σ w φ(s (z - t)), where φ is
+    max(0, ·) with s = 1, tanh, or the Mexican hat. `values` holds all w, then all t, then all s.
+    """
+
+    tag = "series-map"
+
+    form: Literal["polynomial", "piecewise-linear", "sigmoid", "wavelet"]
+    terms: int
+    centre: float = 0.0
+    spread: float = 1.0
+
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Array]:
+        z, weights = (x - self.centre) / self.spread, self.values[: self.terms]
+        if self.form == "polynomial":
+            powers = np.vander(z, self.terms + 1, increasing=True).T
+            rows, slope = powers[1:], (weights * np.arange(1, self.terms + 1)) @ powers[:-1]
+        else:
+            knots, widths = np.split(self.values[self.terms :, None], [self.terms - 1])
+            scales = widths if len(widths) else np.ones_like(knots)
+            shifted = np.append(z, 0.0) - knots
+            units, slopes = self._units(scales * shifted)
+            slopes *= weights[1:, None]
+            both = np.vstack([units, -slopes * scales, (slopes * shifted)[: len(widths)]])
+            rows = np.vstack([z, both[:, :-1] - both[:, -1:]])
+            slope = weights[0] + (slopes * scales)[:, :-1].sum(axis=0)
+        rows = self.spread * rows
+        return self.centre + weights @ rows[: self.terms], slope, rows
+
+    def _units(self, v: Array) -> tuple[Array, Array]:
+        if self.form == "piecewise-linear":
+            return np.maximum(v, 0), (v > 0).astype(float)
+        if self.form == "sigmoid":
+            return np.tanh(v), 1 - np.tanh(v) ** 2
+        v = np.clip(v, -20, 20)  # beyond, the bell is zero, and slow as a subnormal number
+        bell = np.exp(-(v**2) / 2)
+        return (1 - v**2) * bell, v * (v**2 - 3) * bell
+
+    def _names(self) -> list[str]:
+        names = [f"w{index + 1}" for index in range(self.terms)]
+        names += [f"{letter}{index + 1}" for letter in "ts" for index in range(1, self.terms)]
+        return names[: len(self.values)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CustomMap(StaticMap):
+    """The user's own ``function(x, *values)``, which works on arrays. JSON cannot hold it.
+
+    As a setting of an estimator, `values` is where the search starts.
+
+    Examples
+    --------
+    >>> CustomMap(function=lambda x, power: x**power, values=[0.5])([4, 9])
+    array([2., 3.])
+    """
+
+    function: Callable[..., ArrayLike]
+
+    def _evaluate(self, x: Array) -> tuple[Array, Array, Array]:
+        def at(x: Array, values: Array) -> Array:
+            y = np.asarray(self.function(x, *values), dtype=float)
+            if y.shape != x.shape:
+                raise InputError(f"function: gave shape {y.shape} for an x of shape {x.shape}")
+            return y
+
+        y, step = at(x, self.values), 1e-7 * (np.abs(x).max() or 1.0)
+        rows = np.empty((len(self.values), len(x)))
+        for index, change in enumerate(1e-7 * np.diag(np.where(self.values, self.values, 1))):
+            rows[index] = (at(x, self.values + change) - y) / change[index]
+        return y, (at(x + step, self.values) - y) / step, rows
+
+    def _names(self) -> list[str]:
+        return [f"p{index + 1}" for index in range(len(self.values))]

@@ -1,0 +1,1 @@
+"""Hammerstein, Wiener and their combinations, by output error."""
