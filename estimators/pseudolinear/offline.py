@@ -12,12 +12,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import NotApplicableError, PlantbenchWarning, SettingError
+from ...core.errors import PlantbenchWarning, SettingError
 from ...core.filtering import filtered
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
-from ..base import as_records, refuse_missing
 from ..pem.structure import Structure, monic
 from ..polynomial import PolynomialEstimator
 from ..regression import inverse_gram, joined, least_squares
@@ -38,7 +37,7 @@ class ELS(PolynomialEstimator):
     A first stage estimates the innovations, and one linear regression then gives A, B and C. It
     needs no test signal in a loop whose controller is complex enough. From Ettaleb, Dumont and
     Davies, "An Extended off-line Least-Squares Method for Parameter Identification and Time Delay
-    Estimation".
+    Estimation". `details` holds the "first_stage" model, and its "innovations" for each record.
     """
 
     kind = "els"
@@ -71,15 +70,6 @@ class ELS(PolynomialEstimator):
                 'one varies; use "arx"'
             )
         return super().objection(record)
-
-    def innovations(self, record: Record | Sequence[Record]) -> Innovations:
-        """The first stage alone."""
-        records = as_records(record)
-        for each in records:
-            if reason := self.objection(each):
-                raise NotApplicableError(f"{self.label} {reason}")
-            refuse_missing(each, self.label)
-        return self._whiten(records, self.structure(records[0].u.shape[1]).input_lags)
 
     def second_stage(self, records: Sequence[Record], lags: Sequence[range]) -> "SecondStage":
         """Run the first stage once, for every model whose input terms lie within `lags`."""
@@ -156,6 +146,7 @@ class SecondStage:
         model = self.equation.model(
             s, theta, self.variance + loss, covariance + loss * inverse, undetermined,
             samples=len(self.target), equation_error=loss * self.power,
+            first_stage=self.innovations.model, innovations=self.innovations.values,
         )  # fmt: skip
         stated = np.array(model.covariance)
         stated[silent, silent] = np.inf

@@ -72,7 +72,7 @@ def test_every_delay_is_judged_on_the_same_samples(simulate):
 def test_the_joint_search_solves_the_papers_regression(simulate):
     record, inner = simulate(NOISY)[0], ELS(na=1, nb=1, nc=1, offset=False, ar_order=5)
     model = DelayScan(estimator=inner, delays=(4, 4)).fit(record)
-    u, y, e = record.u[:, 0], record.y[:, 0], inner.changed({"nk": 4}).innovations(record).values[0]
+    u, y, e = record.u[:, 0], record.y[:, 0], model.details["innovations"][0]
     rows = np.column_stack([-y[8:-1], u[5:-4], e[8:-1]])
     theta, squares = np.linalg.lstsq(rows, (y - e)[9:])[:2]
     assert list(model.parameters.values()) == pytest.approx(theta)

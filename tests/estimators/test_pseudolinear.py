@@ -54,26 +54,27 @@ def test_coloured_noise_is_recovered(simulate, method):
 def test_noise_alone_identifies_a_regulated_loop(simulate, stage):
     record, truth = simulate(**REGULATED, samples=10_000)
     method = ELS(na=1, nb=1, nc=1, first_stage=stage)
-    model, found = method.fit(record), method.innovations(record)
+    model = method.fit(record)
     for name, true in truth.parameters.items():
         assert abs(model.parameters[name] - true) < 4 * model.standard_errors[name] < 0.3
     # A fit of n parameters leaves n / N of the noise's power as error, and n is at most 62.
-    error = (found.values[0] - truth.signals["noise"][:, 0])[100:]
+    error = (model.details["innovations"][0] - truth.signals["noise"][:, 0])[100:]
     assert np.mean(error**2) < 2 * 62 / 10_000
 
 
 def test_the_default_first_stage_is_arma_only_where_y_is_an_arma_process(simulate):
-    record = simulate(**REGULATED)[0]
-    assert len(ELS().innovations(record).model.c) > 1
+    record, method = simulate(**REGULATED)[0], ELS(na=1, nb=1, nc=1)
+    assert len(method.fit(record).details["first_stage"].c) > 1
     for other in (record.replace(r=None), record.replace(controller=None), simulate(NOISY)[0]):
-        assert ELS().innovations(other).model.b[0].any()
+        assert method.fit(other).details["first_stage"].b[0].any()
 
 
 def test_innovations_are_the_first_stage_run_backwards(simulate):
     record = simulate(**REGULATED)[0]
-    found = ELS(first_stage="arma", ar_order=3, ma_order=2).innovations(record)
-    driven = np.convolve(record.y[:, 0], found.model.a, "valid") - found.model.offset
-    assert found.values[0][3:] == pytest.approx(scipy.signal.lfilter([1], found.model.c, driven))
+    details = ELS(na=1, nb=1, first_stage="arma", ar_order=3, ma_order=2).fit(record).details
+    stage, found = details["first_stage"], details["innovations"][0]
+    driven = np.convolve(record.y[:, 0], stage.a, "valid") - stage.offset
+    assert found[3:] == pytest.approx(scipy.signal.lfilter([1], stage.c, driven))
 
 
 @pytest.mark.parametrize(
@@ -155,9 +156,8 @@ def test_a_direct_term_in_closed_loop_is_warned_of(simulate):
 @pytest.mark.parametrize("stage", ["arma", "ar"])
 def test_a_first_stage_of_y_alone_objects_to_a_test_signal(simulate, stage):
     record, method = simulate(NOISY)[0], ELS(**ORDERS, nc=1, first_stage=stage)
-    for call in (method.fit, method.innovations):
-        with pytest.raises(NotApplicableError, match="constant reference"):
-            call(record)
+    with pytest.raises(NotApplicableError, match="constant reference"):
+        method.fit(record)
     with pytest.warns(PlantbenchWarning, match="more than noise drives"):
         method.fit(Record(record.u, record.y))
 
