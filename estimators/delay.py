@@ -89,6 +89,8 @@ class DelayScan(Estimator[PolynomialModel]):
             spans = [range(low, high + nb if nb else 0) for nb in s.nb]
             stage = inner.changed({"nk": low}).second_stage(records, spans)
             best, losses = scan(lambda nk: stage.loss(at(nk)))
+            if any(b.any() for b in stage.innovations.model.b):  # it can now do with fewer lags
+                stage = inner.changed({"nk": best}).second_stage(records, at(best).input_lags)
             return with_losses(stage.model(at(best)), losses)
 
         def loss(nk: _Lags) -> float:

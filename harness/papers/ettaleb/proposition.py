@@ -47,7 +47,7 @@ def _covariance(
         stated = np.median([model.standard_errors[name] for model in models])
         note = (
             "Printed is equation 29. No unbiased estimate gets below the Cramér-Rao bound, "
-            f"{np.sqrt(bound[index, index]):.4f}. The standard error that els states is {stated:.4f}."
+            f"{np.sqrt(bound[index, index]):.4f}. els states {stated:.4f}."
         )
         tolerance = 3 * spread / np.sqrt(2 * len(values))
         printed = float(f"{formula[index]:.3g}")
