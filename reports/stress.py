@@ -91,22 +91,19 @@ def document(result: Stress) -> dict[str, Any]:
 
 
 def _reach(curve: Curve) -> float:
-    """How far along its ladder an estimator got, from 0 to 1."""
+    """How far along its ladder an estimator got, from 0 to 0.7; 1 where it never broke."""
     low, high = curve.severities[0], curve.severities[-1]
-    point = min(max(curve.breaking_point, low), high)
-    return (
-        math.log(point / low) / math.log(high / low)
-        if high > low
-        else float(curve.breaking_point > low)
-    )
+    if curve.breaking_point in (0, math.inf):
+        return float(curve.breaking_point > 0)
+    return 0.7 * math.log(curve.breaking_point / low) / math.log(high / low)
 
 
 def _heat_map(grid: dict[str, list[Curve]]) -> Picture:
-    caption = "The severity that breaks it. Red is early on that fault's scale, blue late or never."
+    caption = "The severity that breaks it. Red is early on that fault's scale, dark blue never."
     picture, rows = Picture("Breaking points", caption), list(grid.values())
     with drawing(picture, height=0.5 + 0.27 * len(rows)) as ((axes,),):
         reach = np.array([[_reach(curve) for curve in row] for row in rows])
-        axes.pcolormesh(reach, cmap="RdYlBu", vmin=-0.2, vmax=1.25, edgecolors="white", lw=1)
+        axes.pcolormesh(reach, cmap="RdYlBu", vmin=-0.25, vmax=1.25, edgecolors="white", lw=1)
         for (row, column), _ in np.ndenumerate(reach):
             curve = rows[row][column]
             text = _severity(curve.breaking_point, curve) + " *" * bool(curve.cause)
