@@ -26,6 +26,7 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, NonNegative, Order
 from ..base import Estimator
+from ..delay import Delays
 from ..regression import inverse_gram
 from ..search import Minimum
 from .etfe import ETFE, Frequencies
@@ -55,10 +56,8 @@ class LineFit(Estimator[LinearModel]):
     """The order of each F."""
     nb: Count = 2
     """The number of terms in each B."""
-    nk: Order = 1
-    """The lag of the first input term (0 is direct feedthrough)."""
-    max_nk: Order | None = None
-    """If given, each element takes the lag from `nk` to this that fits best."""
+    delays: Delays = (1, 1)
+    """[lowest, highest] lag `nk` of the first input term; each element takes its best."""
     integrator: bool = False
     """Whether every element also has the pole A = 1 - q^-1."""
     stable: bool = True
@@ -68,13 +67,9 @@ class LineFit(Estimator[LinearModel]):
     max_iterations: Count = 200
     """The most Levenberg-Marquardt steps from one start value."""
 
-    def check(self) -> None:
-        if self.max_nk is not None and self.max_nk < self.nk:
-            raise SettingError("max_nk", f"cannot be below nk = {self.nk}, found {self.max_nk}")
-
     def _fit(self, records: Sequence[Record]) -> LinearModel:
         etfe = ETFE(frequencies=self.frequencies, skip=self.skip, name=self.label).fit(records)
-        unknowns = self.poles + self.nb + (self.max_nk is not None)
+        unknowns = self.poles + self.nb + (self.delays[1] > self.delays[0])
         if 2 * len(etfe.omega) < unknowns:
             raise NotApplicableError(
                 f"{self.label} needs {-(-unknowns // 2)} excited lines for these orders, and has "
@@ -114,7 +109,7 @@ class LineFit(Estimator[LinearModel]):
             lag: Likelihood(
                 Spectra(angle, u * np.exp(-1j * lag * angle), y / scale), self.poles, self.nb
             )
-            for lag in range(self.nk, (self.max_nk or self.nk) + 1)
+            for lag in range(self.delays[0], self.delays[1] + 1)
         }
         found = {lag: self._search(cost) for lag, cost in costs.items()}
         lag = min(found, key=lambda lag: found[lag][1].loss)

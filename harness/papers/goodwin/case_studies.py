@@ -50,7 +50,7 @@ def caster() -> list[Cell | Figure]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ExcitationWarning)  # which is the point of these records
         blind = [ETFE().fit(record) for record in quiet]
-    estimator = LineFit(poles=0, nb=1, max_nk=10, integrator=True, skip=0.0, offset=False)
+    estimator = LineFit(poles=0, nb=1, delays=(1, 10), integrator=True, skip=0.0, offset=False)
     fits = [estimator.fit(record) for record in tested]
     lines, omega = fits[0].details["etfe"].omega, blind[0].omega
 
