@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, frozen
 from .errors import InputError
+from .polynomials import evaluate
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -37,3 +39,8 @@ class ControlLaw:
             limits=limits,
             anti_windup=anti_windup,
         )
+
+    def response(self, angle: Array) -> Array:
+        """num/den at frequencies in radians a sample."""
+        back = np.exp(-1j * angle)
+        return np.asarray(evaluate(self.num, back) / evaluate(self.den, back))

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from ..core.arrays import Array
 from ..core.models.polynomial import PolynomialModel
-from ..core.polynomials import evaluate
 from ..core.settings import NonNegative, Positive
 from .base import Emulator
 from .controllers import PID
@@ -75,9 +74,9 @@ class Caster(Emulator):
     def own_reference(self) -> tuple[Multisine]:
         # u = d - C y is u = C (r - y) with r = d/C.
         lines, harmonics = np.arange(len(_HARMONICS)), np.array(_HARMONICS)
-        law, back = self.own_controller()[0].law(self.dt), np.exp(-2j * np.pi * harmonics / _PERIOD)
+        law = self.own_controller()[0].law(self.dt)
         dither = self.excitation * np.exp(-1j * np.pi * lines * (lines + 1) / len(lines))
-        r = dither * evaluate(law.den, back) / evaluate(law.num, back)
+        r = dither / law.response(2 * np.pi * harmonics / _PERIOD)
         period = _PERIOD * self.dt
         return (
             Multisine(

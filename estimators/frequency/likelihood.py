@@ -18,7 +18,7 @@ from ...core.errors import EstimationError, InputError, SettingError
 from ...core.models.continuous import ContinuousModel
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel
-from ...core.polynomials import evaluate, pad
+from ...core.polynomials import pad
 from ...core.record import Record
 from ...core.settings import Count, Interval, Order
 from ..base import Estimator
@@ -107,7 +107,7 @@ class _BandLimited(Estimator[M]):
             back = np.exp(-1j * angle[inside])
             feedback = np.zeros_like(back)
             for law in record.controller:
-                feedback = evaluate(law.num, back) / evaluate(law.den, back) * back**lag
+                feedback = law.response(angle[inside]) * back**lag
             feedback *= output.spread / inputs.spread
             numbers = np.full(len(y), number)
             parts.append((angle[inside], u * back ** (lag - shift), y, numbers, feedback))

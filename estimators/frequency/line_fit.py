@@ -7,7 +7,6 @@ plant data", sections 2 and 10.
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -18,7 +17,6 @@ from ...core.errors import (
     ConvergenceWarning,
     ExcitationWarning,
     NotApplicableError,
-    SettingError,
 )
 from ...core.models.frequency_response import FrequencyResponse
 from ...core.models.linear import LinearModel, StateSpaceModel
@@ -130,5 +128,5 @@ class LineFit(Estimator[LinearModel]):
         free = best_minimum(cost, cost.starts(), self.max_iterations)
         if not self.stable or np.array_equal(cost.stable(free.theta), free.theta):
             return free, free
-        starts = chain([free.theta], cost.starts())
+        starts = (cost.stable(start, reflect=True) for start in (free.theta, *cost.starts()))
         return free, best_minimum(cost, starts, self.max_iterations, cost.stable)

@@ -135,12 +135,12 @@ class Likelihood:
 
         return _real(errors), sensitivities
 
-    def stable(self, theta: Array) -> Array:
-        """θ with the poles mirrored inside the unit circle, and off its very edge."""
+    def stable(self, theta: Array, reflect: bool = False) -> Array:
+        """θ with its outer poles moved just inside the unit circle, or mirrored first."""
         poles, radius = in_shift(np.r_[1.0, theta[self.p]]), np.exp(-self.data.angle.min() / 100)
         if not np.isfinite(poles).all() or is_stable(poles, radius):
             return theta
-        inside = substitute(stabilise(poles, radius, reflect=True), 1.0, 1.0)
+        inside = substitute(stabilise(poles, radius, reflect), 1.0, 1.0)
         return np.concatenate([inside[1:], theta[self.p.stop :]])
 
     def starts(self) -> Iterator[Array]:

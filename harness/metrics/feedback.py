@@ -1,9 +1,6 @@
 """A score for the way in which feedback misleads an estimator."""
 
-import numpy as np
-
 from ...core.criteria import relative_error
-from ...core.polynomials import evaluate
 from .base import Metric, Outcome
 from .response import estimated_response
 
@@ -21,5 +18,5 @@ class InverseControllerError(Metric):
         record, response = outcome.evidence.record, estimated_response(outcome)
         if response is None or len(record.controller) != 1 or not record.controller[0].num.any():
             return None
-        law, back = record.controller[0], np.exp(-1j * outcome.evidence.omega * record.dt)
-        return relative_error(response[:, 0, 0], -evaluate(law.den, back) / evaluate(law.num, back))
+        controller = record.controller[0].response(outcome.evidence.omega * record.dt)
+        return relative_error(response[:, 0, 0], -1 / controller)

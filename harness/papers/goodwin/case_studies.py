@@ -11,7 +11,6 @@ from ....core.criteria import relative_error
 from ....core.errors import ExcitationWarning
 from ....core.models.base import Model
 from ....core.models.linear import LinearModel
-from ....core.polynomials import evaluate
 from ....core.record import Record
 from ....estimators.frequency.etfe import ETFE
 from ....estimators.frequency.line_fit import LineFit
@@ -36,8 +35,7 @@ def _values(model: Model, omega: Array) -> Array:
 
 
 def _inverse_controller(record: Record, omega: Array) -> Array:
-    law, back = record.controller[0], np.exp(-1j * omega * record.dt)
-    return np.asarray(-evaluate(law.den, back) / evaluate(law.num, back))
+    return -1 / record.controller[0].response(omega * record.dt)
 
 
 def caster() -> list[Cell | Figure]:
