@@ -23,7 +23,7 @@ def frozen(values: ArrayLike, name: str = "array", ndmin: int = 1) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
-        if np.iscomplexobj(values):
+        if np.asarray(values).dtype.kind == "c":
             raise TypeError("the values are complex")
         array = np.array(values, dtype=np.float64, order="C", ndmin=ndmin)
     except (TypeError, ValueError) as error:

@@ -84,7 +84,9 @@ class Settings(BaseModel):
         )
 
     def __hash__(self) -> int:
-        return hash((type(self), *(getattr(self, key) for key in type(self).model_fields)))
+        # A table may hold anything, so it stays out.
+        values = (getattr(self, key) for key in type(self).model_fields)
+        return hash((type(self), *(value for value in values if not isinstance(value, dict))))
 
     def check(self) -> None:
         """Raise `SettingError` where settings that are each valid do not go together."""

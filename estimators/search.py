@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning
-from .regression import normalised
+from .regression import invert, normalised
 
 #: θ -> (residuals, a function that gives their derivatives, shape (parameters, residuals)).
 Objective: TypeAlias = Callable[[Array], tuple[Array, Callable[[], Array]]]
@@ -32,6 +32,7 @@ class Minimum:
     """The sum of squared residuals."""
     iterations: int
     converged: bool
+    start_loss: float = np.inf
 
     def warn_if_unfinished(self) -> None:
         if not self.converged:
@@ -54,7 +55,7 @@ def minimise(
     with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply refused
         theta, damping = project(start), 1e-6
         residuals, derivatives = objective(theta)
-        loss = float(residuals @ residuals)
+        loss = start_loss = float(residuals @ residuals)
         for iteration in range(max_iterations + 1):
             sensitivities = derivatives()
             gram, norms = normalised(sensitivities @ sensitivities.T)
@@ -62,7 +63,7 @@ def minimise(
             if not np.isfinite(gram.sum() + loss):
                 return Minimum(theta, residuals, sensitivities, np.inf, iteration, False)
             done = -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
-            here = Minimum(theta, residuals, sensitivities, loss, iteration, bool(done))
+            here = Minimum(theta, residuals, sensitivities, loss, iteration, bool(done), start_loss)
             if done or iteration == max_iterations:
                 break
             growth = 2.0
@@ -86,6 +87,9 @@ def minimise(
 
 
 def _step(gram: Array, gradient: Array, damping: float) -> Array:
+    inverse, condition = invert(gram, damping)
+    if condition < 1e8:
+        return -inverse @ gradient
     damped = gram.copy()
     damped.flat[:: len(gram) + 1] += damping
     return -np.linalg.solve(damped, gradient)

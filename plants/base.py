@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -86,11 +87,15 @@ class SteppedEmulator(Emulator):
     def coefficients(self) -> Array:
         """The steps' `p`."""
 
+    @cached_property
+    def _coefficients(self) -> Array:
+        return self.coefficients()
+
     def add_steps(
         self, loop: Loop, steps: Mapping[Phase, Step], ports: list[int], state: ArrayLike = ()
     ) -> list[Stage]:
         """Add a stage for each phase, all on the same ports, coefficients and state."""
-        p, x = self.coefficients(), np.array(state, dtype=float)
+        p, x = self._coefficients.copy(), np.array(state, dtype=float)
         stages = [loop.add(phase, step, ports, p, x) for phase, step in steps.items()]
 
         def retune(plant: Self) -> None:

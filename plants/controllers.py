@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -30,6 +31,12 @@ class Controller(Settings):
     def true_parameters(self) -> dict[str, float]:
         """The values that estimates of the same name are scored against."""
         return {}
+
+
+@lru_cache(maxsize=16)
+def nominal_law(controller: Controller, dt: float) -> ControlLaw | None:
+    """`controller.law`, made once for all seeds."""
+    return controller.law(dt)
 
 
 class LinearController(Controller):
@@ -64,28 +71,30 @@ class LinearController(Controller):
         stage = loop.add(Phase.CONTROL, _control, ports, x=[past[1], *past])
 
         def retune(controller: Self) -> None:
-            stage.p = controller._coefficients(loop)
-            missing = max(int(stage.p[4]) - len(stage.x) // 2, 0)
-            stage.x = np.concatenate([stage.x, np.tile(stage.x[-2:], missing)])
+            stage.p = _coefficients(controller, loop.dt, loop.feedthrough)
+            missing = max(int(stage.p[4]) - 1 - len(stage.x) // 2, 0)
+            stage.x = np.concatenate([stage.x, *[stage.x[-2:]] * missing])
 
         retune(self)
         loop.controllers.append(Tunable(self))
         loop.controllers[-1].listeners.append(retune)
 
-    def _coefficients(self, loop: Loop) -> Array:
-        """Limits, anti-windup, lag and length, then (num, den) for each lag."""
-        law = self.law(loop.dt)
-        if loop.feedthrough and law.num[0] != 0:
-            raise SettingError(
-                "",
-                "algebraic loop: the plant and the controller both have direct feedthrough; "
-                "give one of them a sample of delay",
-            )
-        num = law.num[int(loop.feedthrough) :]
-        terms = np.zeros((max(len(num), len(law.den)), 2))
-        terms[: len(num), 0], terms[: len(law.den), 1] = num, law.den
-        head = [*(law.limits or (-np.inf, np.inf)), law.anti_windup, loop.feedthrough, len(terms)]
-        return np.concatenate([head, terms.ravel()])
+
+@lru_cache(maxsize=16)
+def _coefficients(controller: LinearController, dt: float, feedthrough: bool) -> Array:
+    """Limits, anti-windup, lag and length, then (num, den) for each lag."""
+    law = controller.law(dt)
+    if feedthrough and law.num[0] != 0:
+        raise SettingError(
+            "",
+            "algebraic loop: the plant and the controller both have direct feedthrough; "
+            "give one of them a sample of delay",
+        )
+    num = law.num[int(feedthrough) :]
+    terms = np.zeros((max(len(num), len(law.den)), 2))
+    terms[: len(num), 0], terms[: len(law.den), 1] = num, law.den
+    head = [*(law.limits or (-np.inf, np.inf)), law.anti_windup, feedthrough, len(terms)]
+    return np.concatenate([head, terms.ravel()])
 
 
 @Step

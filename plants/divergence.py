@@ -1,6 +1,6 @@
 """Telling a loop that runs away from one that is merely lively."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..core.models.linear import LinearModel
 from .loop import Loop
 
 
-def check_poles(model: LinearModel, laws: Sequence[ControlLaw]) -> None:
+@lru_cache(maxsize=16)
+def check_poles(model: LinearModel, laws: tuple[ControlLaw, ...]) -> None:
     """Refuse an unstable linear feedback loop without limits, however slowly it grows."""
     if not laws or any(law.limits is not None for law in laws):
         return
@@ -37,9 +38,11 @@ def check_poles(model: LinearModel, laws: Sequence[ControlLaw]) -> None:
 def check_bounded(loop: Loop) -> None:
     """Refuse signals that overflowed, or that dwarf the reference and are still growing fast."""
     rows = loop.hidden.get("output", loop.y) + loop.u
-    size = np.fmax.reduce(np.abs(loop.bus[rows]), axis=0, initial=0.0)
-    limit = 1e4 * max(1.0, float(np.abs(loop.reference).max()))
-    peak = size.max()
+    signals = np.abs(loop.bus[rows])
+    if signals.max() <= 1e4:
+        return
+    size = np.fmax.reduce(signals, axis=0, initial=0.0)
+    peak, limit = size.max(), 1e4 * max(1.0, float(np.abs(loop.reference).max()))
     if peak <= limit:
         return
     # Twice running, a quarter of the record trebles the one before: no step or ramp does that.

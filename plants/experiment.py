@@ -4,16 +4,17 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.control_law import ControlLaw
 from ..core.errors import SettingError
+from ..core.models.linear import LinearModel
 from ..core.record import Record
 from .base import Emulator
-from .controllers import Controller
+from .controllers import Controller, nominal_law
 from .divergence import check_bounded, check_poles
 from .faults.base import Fault
 from .loop import Loop
@@ -39,7 +40,7 @@ class Experiment:
     @cached_property
     def laws(self) -> tuple[ControlLaw, ...]:
         """The nominal law of each loop; empty in open loop, or where one is not linear."""
-        laws = [controller.law(self.plant.dt) for controller in self.controller]
+        laws = [nominal_law(controller, self.plant.dt) for controller in self.controller]
         if len(laws) == 1:
             laws *= self.plant.shape[1]
         return () if None in laws else tuple(law for law in laws if law is not None)
@@ -86,8 +87,8 @@ class Experiment:
         loop = self.wire(streams)
         loop.run()
         plant = loop.plant.current
-        model = plant.model()
-        if plant.linear and not self.faults:
+        model, parameters = _described(plant)
+        if plant.linear and not self.faults and model is not None:
             check_poles(model, self.laws)
         check_bounded(loop)
         for rewrite in loop.afterwards:
@@ -104,10 +105,16 @@ class Experiment:
             units=plant.units,
         )
         hidden = {name: loop.bus[rows].T for name, rows in loop.hidden.items()}
-        parameters = plant.true_parameters()
         if len(loop.controllers) == 1:
             parameters = loop.controllers[0].current.true_parameters() | parameters
-        return plant.as_logged(record), Truth(parameters, model, hidden, tuple(loop.events), plant)
+        return plant.as_logged(record), Truth(
+            dict(parameters), model, hidden, tuple(loop.events), plant
+        )
+
+
+@lru_cache(maxsize=16)
+def _described(plant: Emulator) -> tuple[LinearModel | None, dict[str, float]]:
+    return plant.model(), plant.true_parameters()
 
 
 def _check_count(place: str, given: int, channels: int) -> None:

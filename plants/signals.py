@@ -120,7 +120,7 @@ class White(_Excitation):
             unit = draws.standard_normal(count)
         else:
             unit = np.sqrt(3) * draws.uniform(-1, 1, count)
-        return self.mean + self.sd * unit[np.arange(slot.samples) // self.hold]
+        return self.mean + self.sd * np.repeat(unit, min(self.hold, slot.samples))[: slot.samples]
 
     def moments(self, slot: Slot) -> tuple[Array, float]:
         if self.hold > 1:

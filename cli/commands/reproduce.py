@@ -18,7 +18,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Set the papers' printed numbers beside ours, and redraw their figures."""
-    from ...harness.files import make_folder
+    from ...harness.files import make_report_folder
     from ...harness.papers.reproduce import chosen_studies, reproduce
     from ...reports.papers import document, passed, print_papers, write_papers
 
@@ -26,7 +26,7 @@ def command(
         chosen_studies(papers or ()),
         out or default_folder("reproduce", *papers or ()),
     )
-    make_folder(folder)
+    make_report_folder(folder)
     with progress_bar("parts") as progress:
         results = reproduce(studies, jobs, progress)
     print_papers(results, console(stderr=as_json))

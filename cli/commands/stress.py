@@ -25,7 +25,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Raise the noise and each fault until each estimator breaks."""
-    from ...harness.files import make_folder
+    from ...harness.files import make_report_folder
     from ...harness.stress.campaign import stress
     from ...reports.stress import document, print_stress, write_stress
     from ...scenarios import load
@@ -33,7 +33,7 @@ def command(
     folder = out or default_folder("stress", scenario)
     with stdout_guarded(), progress_bar("trials") as progress:
         loaded = load(scenario)
-        make_folder(folder)
+        make_report_folder(folder)
         result = stress(
             loaded, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (),
             faults=faults or (), limit=limit, progress=progress,

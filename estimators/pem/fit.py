@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -70,19 +69,16 @@ def fit_polynomial(
         data, predictor, best, details = _refit(signals, data, predictor, best, max_iterations)
     variance = best.loss / predictor.freedom
     covariance, undetermined = _covariance(structure, best, variance)
+    spread = data.output.spread[0] / predictor.weight(best.theta)
     model = model_in_record_units(
-        structure, best.theta, data.inputs, data.output, covariance, undetermined
-    )
+        structure, best.theta, data.inputs, data.output, covariance, undetermined,
+        dt=records[0].dt,
+        noise_variance=float(variance * spread**2),
+        details={"samples": predictor.samples, "iterations": best.iterations, **details},
+    )  # fmt: skip
     best.warn_if_unfinished()
     _warn_if_on_bound(model)
-    return replace(
-        model,
-        dt=records[0].dt,
-        noise_variance=float(
-            variance * (data.output.spread[0] / predictor.weight(best.theta)) ** 2
-        ),
-        details={"samples": predictor.samples, "iterations": best.iterations, **details},
-    )
+    return model
 
 
 def _refit(
@@ -135,8 +131,10 @@ def _search(predictor: Predictor, max_iterations: int) -> Minimum:
         repeated = best is not None and abs(found.loss - best.loss) <= 1e-6 * best.loss
         if best is None or (found.converged and repeated) or found.loss < best.loss:
             best = found
-        # A long ARX model is well above the floor of white output noise, so F needs a second look.
-        enough = tried > 1 or not any(s.nf)
+        # A long ARX model stays above the floor of white output noise, so F gets a second look,
+        # unless the long model's own start was as good as the minimum, up to chance.
+        confirmed = found.start_loss <= found.loss * (1 + 5 * predictor.size / predictor.samples)
+        enough = tried > 1 or confirmed or not any(s.nf)
         if best.converged and ((best.loss <= floor and enough) or (repeated and tried > 2)):
             break
     if best is None or not np.isfinite(best.loss):

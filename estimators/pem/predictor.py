@@ -95,7 +95,7 @@ class Errors:
     def _projected(self, rows: Array) -> Array:
         if len(self._basis):
             head = rows[:, : self._basis.shape[1]]
-            head -= head @ self._basis.T @ self._basis
+            head -= np.dot(head @ self._basis.T, self._basis)
         return rows
 
     def sensitivities(self) -> Array:
@@ -112,8 +112,10 @@ class Errors:
             _delayed(self._v, rows[s.d])
         for place, f, w in zip(s.f, self._f, self._w, strict=True):
             if len(f) > 1:
-                moved = filtered(self._d, _ONE, w) + np.convolve(self._pulse, self._t)[: len(w)]
-                _delayed(filtered(_ONE, f, moved), rows[place])
+                moved = np.convolve(self._pulse, self._t)[: len(w)]
+                moved += filtered(self._d, _ONE, w) if s.nd else w
+                divide_rows(f, moved[None])
+                _delayed(moved, rows[place])
         if s.nc:
             _delayed(-self.values, rows[s.c])
         rows[:, : s.nd] = 0
@@ -129,7 +131,11 @@ class Errors:
 
 def _orthonormal(transients: Array, errors: Array) -> tuple[Array, Array]:
     """A basis of the transients for as long as they last, and the T that fits the errors best."""
-    size = np.abs(transients).max(axis=0) if len(transients) else np.zeros(1)
+    if not len(transients):
+        return transients, np.zeros(0)
+    if len(transients) == 1 and 0 < (energy := transients[0] @ transients[0]) < np.inf:
+        return transients / np.sqrt(energy), transients @ errors / energy
+    size = np.abs(transients).max(axis=0)
     if not 0 < size.max() < np.inf:
         return transients[:0], np.zeros(len(transients))
     length = len(size) - int(np.argmax(size[::-1] > 1e-18 * size.max()))

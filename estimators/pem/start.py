@@ -6,6 +6,7 @@ wanted order. Plainer starts follow, for data on which that one leads to a local
 """
 
 from collections.abc import Iterator, Sequence
+from statistics import median_low
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class LongModel:
 
     def __init__(self, predictor: Predictor) -> None:
         s, segments = predictor.structure, predictor.segments
-        typical = int(np.median([len(segment.target) for segment in segments]))
+        typical = median_low(len(segment.target) for segment in segments)
         wanted = 8 + 2 * max(s.na, s.nc, s.nd, *s.nf)
         order = max(min(wanted, predictor.samples // (4 * (len(s.nb) + 1)), typical // 2), 1)
         lags = [range(own.start, own.stop + order - 1 if own else 0) for own in s.input_lags]
@@ -118,8 +119,9 @@ def _linear_part(predictor: Predictor, theta: Array, first_free: int) -> Array:
     s = predictor.structure
     free = np.arange(predictor.size) >= first_free
     free[s.f[0].start : s.d.stop] = False
-    errors, sensitivities = predictor(theta)
-    theta[free] -= least_squares(sensitivities()[free], errors)
+    if free.any():
+        errors, sensitivities = predictor(theta)
+        theta[free] -= least_squares(sensitivities()[free], errors)
     return theta
 
 

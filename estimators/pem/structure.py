@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -27,48 +27,48 @@ class Structure:
 
     @cached_property
     def _places(self) -> list[slice]:
-        ends = np.cumsum([0, self.na, *self.nb, *self.nf, self.nc, self.nd, self.offset]).tolist()
+        ends = accumulate([0, self.na, *self.nb, *self.nf, self.nc, self.nd, int(self.offset)])
         return [slice(*pair) for pair in pairwise(ends)]
 
-    @property
+    @cached_property
     def a(self) -> slice:
         return self._places[0]
 
-    @property
+    @cached_property
     def b(self) -> list[slice]:
         return self._places[1 : 1 + len(self.nb)]
 
-    @property
+    @cached_property
     def f(self) -> list[slice]:
         return self._places[1 + len(self.nb) : -3]
 
-    @property
+    @cached_property
     def c(self) -> slice:
         return self._places[-3]
 
-    @property
+    @cached_property
     def d(self) -> slice:
         return self._places[-2]
 
-    @property
+    @cached_property
     def constant(self) -> slice:
         return self._places[-1]
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of the model's own parameters."""
         return int(self.constant.stop)
 
-    @property
+    @cached_property
     def input_lags(self) -> list[range]:
         return [range(nk, nk + nb) for nk, nb in zip(self.nk, self.nb, strict=True)]
 
-    @property
+    @cached_property
     def memory(self) -> int:
         """The first sample whose regressors all lie in the record."""
         return max([self.na, *(lags[-1] for lags in self.input_lags if lags)])
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether the prediction error is linear in θ."""
         return not (self.nc or self.nd or any(self.nf))

@@ -1,6 +1,6 @@
 """From scaled parameters back to a model in the record's units."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +18,16 @@ def model_in_record_units(
     output: Scaling,
     covariance: Array | None = None,
     undetermined: Array | None = None,
+    **fields: Any,
 ) -> PolynomialModel:
     """The model of a θ that was fitted to scaled signals. Warns of `undetermined` parameters."""
     values, jacobian = _in_record_units(structure, theta, inputs, output)
-    model = _model(structure, values)
     if covariance is not None:
         covariance = jacobian @ covariance @ jacobian.T
-        if undetermined is not None:
+        if undetermined is not None and undetermined.any():
             lost = np.abs(jacobian) @ undetermined > 0
-            covariance = mark_undetermined(covariance, lost, model.parameters)
-    return replace(model, covariance=covariance, operating_input=inputs.centre)
+            covariance = mark_undetermined(covariance, lost, _model(structure, values).parameters)
+    return _model(structure, values, covariance=covariance, operating_input=inputs.centre, **fields)
 
 
 def _in_record_units(
@@ -50,7 +50,7 @@ def _in_record_units(
     return values, jacobian
 
 
-def _model(s: Structure, values: Array) -> PolynomialModel:
+def _model(s: Structure, values: Array, **fields: Any) -> PolynomialModel:
     return PolynomialModel(
         a=monic(values[s.a]),
         b=[np.concatenate([np.zeros(nk), values[b]]) for nk, b in zip(s.nk, s.b, strict=True)],
@@ -59,4 +59,5 @@ def _model(s: Structure, values: Array) -> PolynomialModel:
         d=monic(values[s.d]),
         nk=s.nk,
         offset=float(values[-1]) if s.offset else None,
+        **fields,
     )

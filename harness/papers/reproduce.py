@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 
 from ...core.errors import InputError, unknown
-from ..pool import SINGLE_THREADED, available_cores
-from ..runner import Progress
+from ..pool import SINGLE_THREADED
+from ..runner import Progress, worker_count
 from .study import STUDIES, Cell, Figure, Part, Study
 
 
@@ -43,10 +43,8 @@ def reproduce(
     progress: Callable[[Progress], None] = lambda _: None,
 ) -> list[Reproduction]:
     """Compute every cell and figure."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: expected 1 or more, found {jobs}")
     parts = [part for study in studies for part in study.parts]
-    found = dict(zip(parts, _run_parts(parts, jobs or available_cores(), progress), strict=True))
+    found = dict(zip(parts, _run_parts(parts, worker_count(jobs), progress), strict=True))
     results = []
     for study in studies:
         items = [item for part in study.parts for item in found[part]]
