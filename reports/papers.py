@@ -1,10 +1,12 @@
 """Reproduced papers in the terminal, as JSON, as Markdown and as a page with their figures."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 
 from ..harness.files import strict_json, write_atomically
@@ -32,21 +34,21 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def passed(results: Sequence[Reproduction]) -> bool:
-    return not any(result.surprises for result in results)
+    return all(result.cells and not result.surprises for result in results)
 
 
 def verdict(results: Sequence[Reproduction]) -> str:
     cells = sum(len(result.cells) for result in results)
     if passed(results):
         return f"All {cells} cells have their documented verdict."
+    if empty := [result.paper for result in results if not result.cells]:
+        return f"Nothing was computed for {', '.join(empty)}."
     surprises = sum(len(result.surprises) for result in results)
     return f"{surprises} of {cells} cells do not have their documented verdict."
 
 
 def _overview(results: Sequence[Reproduction]) -> Table:
-    table = Table(
-        "Cells by verdict", ["paper", *Verdict, "of these, by construction", "unexpected"]
-    )
+    table = Table("Cells by verdict", ["paper", *Verdict, "by construction", "unexpected"])
     for result in results:
         counts = Counter(cell.verdict for cell in result.cells)
         built = sum(cell.by_construction for cell in result.cells)
@@ -59,6 +61,12 @@ def _note(cell: Cell) -> str:
     return ("Matches by construction. " * cell.by_construction + cell.note).strip()
 
 
+def _digits(cell: Cell) -> int:
+    """Enough to redo the comparison: down to the tolerance's second digit."""
+    ratio = abs(cell.value / cell.tolerance) if cell.tolerance else 0.0
+    return min(max(math.ceil(math.log10(ratio)) + 2, 3), 9) if 0 < ratio < math.inf else 4
+
+
 def _tables(result: Reproduction) -> Iterator[Table]:
     header = ["cell", "printed", "ours", "tolerance", "verdict", "note"]
     tables: dict[str, Table] = {}
@@ -69,14 +77,21 @@ def _tables(result: Reproduction) -> Iterator[Table]:
         said = str(cell.verdict) if expected else f"{cell.verdict}, NOT {cell.documented}"
         note = "as above" if _note(cell) and notes.get(cell.table) == _note(cell) else _note(cell)
         notes[cell.table] = _note(cell)
-        figures = number(cell.printed, 8), number(cell.value, 6), number(cell.tolerance, 2)
+        printed = number(cell.printed, 8)
+        if cell.corrected is not None:
+            printed += f" → {number(cell.corrected, 8)}"
+        figures = printed, number(cell.value, _digits(cell)), number(cell.tolerance, 2)
         table.add(cell.cell, *figures, said, note, tone="" if expected else "bad")
     return (table.without_empty_columns() for table in tables.values())
 
 
 def print_papers(results: Sequence[Reproduction], console: Console) -> None:
-    for table in [*(table for result in results for table in _tables(result)), _overview(results)]:
-        console.print(table.for_terminal())
+    for result in results:
+        console.print(f"{result.citation}\n", style="bold")
+        for table in _tables(result):
+            console.print(table.for_terminal())
+    console.print(_overview(results).for_terminal())
+    console.print(f"{_MEANINGS}\n")
     console.print(verdict(results), style="bold green" if passed(results) else "bold red")
 
 
@@ -110,6 +125,8 @@ def draw(figure: Figure) -> Picture:
             for index, series in enumerate(panel.series):
                 _draw_series(axes, series, colour(index))
             axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, title=panel.title)
+            if all(np.asarray(series.x).dtype.kind == "i" for series in panel.series):
+                axes.locator_params(axis="x", integer=True)
             if panel.y_range:
                 axes.set_ylim(panel.y_range)
             for which in "x" * panel.log_x + "y" * panel.log_y:

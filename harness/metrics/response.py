@@ -53,27 +53,34 @@ class ValidationFit(Metric):
     better = "higher"
 
     def score(self, outcome: Outcome) -> float | None:
-        model, evidence = outcome.estimate, outcome.evidence
-        if not isinstance(model, Model) or not model.runs_at(evidence.record.dt):
+        if (signals := validation_run(outcome)) is None:
             return None
-        plant = evidence.scenario.plant
-        simulated: Array | None
-        if isinstance(plant, Measured):
-            measured, simulated = plant.held_out(model)
-            if not measured.size:
-                return None
-        else:
-            measured = evidence.validation.y
-            if _needs_loop(evidence):
-                simulated = _run_in_loop(model, evidence)
-            else:
-                simulated = model.simulate(evidence.validation, initial_from=len(measured))
-        if simulated is None:
-            return None
-        if simulated.shape != measured.shape:
-            raise EstimationError(f"simulate gave shape {simulated.shape}, not {measured.shape}")
-        fits = fit_percent(measured, simulated)
+        fits = fit_percent(*signals)
         return None if np.isnan(fits).all() else float(np.nanmean(fits))
+
+
+def validation_run(outcome: Outcome) -> tuple[Array, Array] | None:
+    """The outputs to validate on and the model's free run, or None where there is none."""
+    model, evidence = outcome.estimate, outcome.evidence
+    if not isinstance(model, Model) or not model.runs_at(evidence.record.dt):
+        return None
+    plant = evidence.scenario.plant
+    simulated: Array | None
+    if isinstance(plant, Measured):
+        measured, simulated = plant.held_out(model)
+        if not measured.size:
+            return None
+    else:
+        measured = evidence.validation.y
+        if _needs_loop(evidence):
+            simulated = _run_in_loop(model, evidence)
+        else:
+            simulated = model.simulate(evidence.validation, initial_from=len(measured))
+    if simulated is None:
+        return None
+    if simulated.shape != measured.shape:
+        raise EstimationError(f"simulate gave shape {simulated.shape}, not {measured.shape}")
+    return measured, simulated
 
 
 def _needs_loop(evidence: Evidence) -> bool:
@@ -98,7 +105,10 @@ def _run_in_loop(model: Model, evidence: Evidence) -> Array | None:
 
 
 class DelayCorrect(Metric):
-    """1 where the lag of every input's first term is the plant's, else 0."""
+    """1 where the lag of every input's first term is the plant's, else 0.
+
+    For an estimator that was given its `nk`, this scores that setting.
+    """
 
     kind = "delay_correct"
     better = "higher"

@@ -61,9 +61,11 @@ def _run_parts(
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare) as pool:
         try:
-            futures = [pool.submit(part) for part in parts]
+            futures = {pool.submit(part): part for part in parts}
             for done, future in enumerate(as_completed(futures), 1):
-                future.result()
+                if error := future.exception():
+                    error.add_note(f"in {futures[future].__module__}, {futures[future]!r}")
+                    raise error
                 progress(Progress(done, len(parts)))
         except BaseException:  # leaving the block would wait for every running part
             for worker in set(multiprocessing.active_children()) - others:

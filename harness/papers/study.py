@@ -39,6 +39,8 @@ class Cell:
     note: str = ""
     by_construction: bool = False
     """Whether it could not have come out otherwise."""
+    corrected: float | None = None
+    """The mended print, with which `value` was compared."""
 
 
 def compared(
@@ -58,7 +60,7 @@ def compared(
     Where the misprint is in an input, `value` comes from the mended input and `documented` is
     CORRECTED.
     """
-    agrees = abs(value - (printed if corrected is None else corrected)) <= tolerance
+    agrees = abs(value - (printed if corrected is None else corrected)) <= tolerance < np.inf
     if not agrees:
         verdict = Verdict.DIFFERS
     elif corrected is not None:
@@ -67,7 +69,7 @@ def compared(
         verdict = Verdict.REPRODUCED if documented is Verdict.DIFFERS else documented
     return Cell(
         table, cell, printed, float(value), float(tolerance), verdict, documented, note,
-        by_construction,
+        by_construction, corrected,
     )  # fmt: skip
 
 
@@ -82,7 +84,7 @@ def typical(
     """A printed single run, within three standard deviations of the mean of our `runs`."""
     values = np.asarray(runs, dtype=float)
     mean, spread = float(values.mean()), 3 * float(values.std(ddof=1))
-    verdict = Verdict.TYPICAL if abs(printed - mean) <= spread else Verdict.DIFFERS
+    verdict = Verdict.TYPICAL if abs(printed - mean) <= spread < np.inf else Verdict.DIFFERS
     return Cell(table, cell, printed, mean, spread, verdict, documented, note)
 
 
