@@ -5,10 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from rich.console import Console
-from rich.text import Text
 
 from ..harness.conformance.suite import Conformance
 from .tables import Table, Tone, printable
+from .text import print_verdict
 
 _TONES: dict[str, Tone] = {"passed": "", "failed": "bad", "not applicable": "muted"}
 
@@ -26,8 +26,7 @@ def print_conformance(found: Conformance, console: Console, errors: Console) -> 
     said = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
     if found.results[0].verdict == "not applicable":
         said = "it applies to no record that was tried; name one with --scenario"
-    verdict, style = ("Passed", "bold green") if found.passed else ("Failed", "bold red")
-    console.print(Text(f"{verdict}: {said}.", style), soft_wrap=True)
+    print_verdict(f"{'Passed' if found.passed else 'Failed'}: {said}.", found.passed, console)
 
 
 def document(found: Conformance) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from ..harness.gates import GateResult
 from ..harness.results import CaseResult, Run
 from ..harness.table import Group
+from ..scenarios.gate import Gate
 from .tables import Table, number
 
 _MEANS = ("coverage", "efficiency", "delay_correct", "detected", "false_alarm", "isolated")
@@ -104,7 +105,7 @@ def parameters(case: CaseResult) -> Table:
     return table.without_empty_columns()
 
 
-def gate_text(gate: GateResult) -> str:
+def gate_text(gate: Gate | GateResult) -> str:
     """For example ``median response_error ≤ 0.5``."""
     subject = f"{gate.statistic} {gate.metric}"
     if gate.relative_to is not None:

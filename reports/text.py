@@ -30,8 +30,11 @@ def print_run(run: Run, console: Console, errors: Console) -> None:
     for table, stream in ((scoreboard.gates(run), console), (scoreboard.notes(run), errors)):
         if table.rows:
             stream.print(table.for_terminal())
-    style = "bold green" if run.passed else "bold red"
-    console.print(Text(scoreboard.verdict(run), style), soft_wrap=True)
+    print_verdict(scoreboard.verdict(run), run.passed, console)
+
+
+def print_verdict(sentence: str, passed: bool, console: Console) -> None:
+    console.print(Text(sentence, "bold green" if passed else "bold red"), soft_wrap=True)
 
 
 def markdown(run: Run) -> str:

@@ -5,24 +5,6 @@ from plantbench.harness import run
 from plantbench.harness.store import load_run
 from plantbench.scenarios import Scenario
 
-METHODS = """
-import os, time
-from plantbench.estimators import ARX
-
-def good(record, order=1):
-    import slow_import
-    return ARX(na=order, nb=1).fit(record)
-
-def raises(record):
-    raise KeyError("gain")
-
-def aborts(record):
-    os.abort()
-
-def hangs(record):
-    time.sleep(1e3)
-"""
-
 
 def test_armax_reaches_the_bound_with_honest_intervals(loop):
     summary = run(Scenario(**loop | {"samples": 3000}), seeds=400).summary.set_index("metric")
@@ -40,15 +22,3 @@ def test_workers_and_rivals_change_no_number_and_the_folder_keeps_them(loop, tmp
     columns = alone.trials.columns.drop("fit_seconds")
     pd.testing.assert_frame_equal(alone.trials[columns], shared[columns], check_exact=True)
     pd.testing.assert_frame_equal(load_run(tmp_path).summary, alone.summary, check_exact=True)
-
-
-def test_each_failure_is_one_trials_outcome_and_imports_are_not_timed(loop, write):
-    write(METHODS, "methods.py")
-    write("import time; time.sleep(3)", "slow_import.py")
-    names = ["raises", "aborts", "hangs", "good"]
-    loop["estimators"] = [{"kind": f"methods.py:{name}"} for name in names]
-    loop["estimators"].append({"kind": "arx", "nb": [1, 1]})
-    result = run(write(loop | {"timeout": 2, "seeds": 1}), jobs=1)
-    assert result.trials["status"].tolist() == ["error", "crash", "timeout", "ok", "skipped"]
-    assert 'raise KeyError("gain")' in result.trials["traceback"][0]
-    assert not result.passed

@@ -1,0 +1,29 @@
+"""statsmodels' distributed-lag regression as an estimator. Needs ``pip install statsmodels``."""
+
+import numpy as np
+from statsmodels.tsa.api import ARDL
+
+from plantbench.core import EstimationError, PolynomialModel
+
+
+def ardl(record, na=2, nb=2, nk=1):
+    """An ARX model. As a plantbench model it has a covariance, and so gets `coverage`."""
+    if not np.ptp(record.u):
+        raise EstimationError("the input is constant")
+    if len(record) < 2 * (na + nb + nk + 1):
+        raise EstimationError(f"{len(record)} samples are too few")
+    lags = list(range(nk, nk + nb))
+    found = ARDL(record.y[:, 0], na, record.u, lags, trend="c", missing="raise").fit()
+    # statsmodels puts the constant first, and the past outputs on the right-hand side.
+    reorder = np.roll(np.diag([1] + [-1] * na + [1] * nb), -1, axis=0)
+    values = reorder @ found.params
+    return PolynomialModel(
+        a=[1, *values[:na]],
+        b=[0] * nk + [*values[na:-1]],
+        offset=values[-1],
+        covariance=reorder @ found.cov_params() @ reorder.T,
+        dt=record.dt,
+    )
+
+
+ardl.needs = ("one input", "one output")

@@ -1,0 +1,49 @@
+"""The result of ``plantbench compare``."""
+
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+
+from ..harness.comparison import Change, Comparison
+from .scoreboard import case_title
+from .tables import Table, Tone, number, printable
+from .text import print_verdict
+
+_TONES: dict[str, Tone] = {"regressed": "bad", "missing": "bad", "improved": "good"}
+# In a longer comparison, what is unchanged is only counted.
+_ROWS = 30
+
+
+def _worse_by(change: Change) -> str:
+    if not change.n:
+        return ""
+    return f"{100 * change.effect:+.1f}" + (" points" if change.is_share else "%")
+
+
+def print_comparison(found: Comparison, console: Console, errors: Console) -> None:
+    """The table on `console`, and the notes on `errors`."""
+    header = ["result", "case", "estimator", "metric", "baseline", "now", "worse by", "p", "seeds"]
+    table = Table("Medians, and means of shares", header)
+    for each in found.changes:
+        if each.verdict != "unchanged" or len(found.changes) <= _ROWS:
+            where = case_title(each.scenario, each.case), each.estimator, each.metric
+            figures = number(each.baseline), number(each.value), _worse_by(each)
+            test = number(each.p_value, 2), str(each.n or "")
+            table.add(each.verdict, *where, *figures, *test, tone=_TONES.get(each.verdict, ""))
+    if table.rows:
+        console.print(table.without_empty_columns().for_terminal())
+    for note in found.notes:
+        errors.print(printable(note), soft_wrap=True)
+    counts = Counter(change.verdict for change in found.changes)
+    said = [f"{count} {verdict}" for verdict, count in counts.items()]
+    if not found.passed and not counts.keys() & {"regressed", "missing"}:
+        said.append("no score could be compared")
+    opening = "Passed" if found.passed else "Failed"
+    print_verdict(f"{opening}: {', '.join(said)}.", found.passed, console)
+
+
+def document(found: Comparison) -> dict[str, Any]:
+    """What ``--json`` prints."""
+    return {"passed": found.passed, **asdict(found)}

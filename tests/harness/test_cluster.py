@@ -1,0 +1,91 @@
+"""Against a real scheduler and two workers, all on 127.0.0.1."""
+
+import json
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from plantbench.core import InputError
+from plantbench.harness import cluster, run
+
+distributed = pytest.importorskip("distributed")
+
+METHOD = """
+import os, time
+from plantbench.estimators import ARX
+
+def fit(record):
+    from orders import NA
+    time.sleep(0.02)
+    return ARX(na=NA, nb=1).fit(record)
+
+def hangs(record):
+    time.sleep(1e3)
+"""
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """The scheduler's address, and the workers' processes."""
+    folder = tmp_path_factory.mktemp("dask")
+    file = folder / "scheduler.json"
+
+    def start(role, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOCAL, *options]
+        return subprocess.Popen([*command, "--scheduler-file", file], cwd=folder)
+
+    processes = [start("scheduler", "--port", "0")]
+    try:
+        processes += [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with distributed.Client(scheduler_file=file, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_worker_with_other_libraries_is_refused(dask, loop, write, monkeypatch):
+    other = cluster._installation() | {"numpy": "0.1"}
+    monkeypatch.setattr(cluster, "_installation", lambda: other)
+    with pytest.raises(InputError, match=r"would give other numbers, .* numpy .*, not 0\.1"):
+        run(write(loop), scheduler=dask[0])
+
+
+def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
+    dask, loop, write, tmp_path, alive, assert_same
+):
+    address, workers = dask
+    assert address.startswith("tcp://127.0.0.1:")
+    files = [write(METHOD, "method.py"), write("NA = 1", "orders.py")]
+    loop["estimators"].append({"kind": "method.py:fit"})
+    path = write(loop | {"seeds": 120})
+    hanging = loop | {"name": "hang", "seeds": 1, "timeout": 2}
+    second = write(hanging | {"estimators": [{"kind": "method.py:hangs"}]}, "hang.toml")
+    local, orphans = run(path, jobs=1), []
+
+    def meddle(progress):
+        for file in files:  # the workers cannot have them from the disk
+            file.unlink(missing_ok=True)
+        children = [psutil.Process(each.pid).children() for each in workers if not orphans]
+        if progress.done >= 20 and children and all(children):
+            orphans.extend(child.pid for child in children[0])
+            workers[0].kill()
+
+    remote = run(path, second, scheduler=address, out=tmp_path / "out", progress=meddle)
+    assert orphans
+    assert remote.counts == {"ok": 240, "skipped": 0, "error": 0, "timeout": 1, "crash": 0}
+    remote.trials.drop(index=240, inplace=True)
+    del remote.exhibits["hang"]
+    assert_same(remote, local)
+    assert not alive(orphans + [child.pid for child in psutil.Process(workers[1].pid).children()])
+
+
+@pytest.mark.parametrize("address", ["", "pigeon://127.0.0.1:1"])
+def test_a_bad_address_is_bad_input(loop, write, address):
+    with pytest.raises(InputError, match=r"^scheduler: "):
+        run(write(loop), scheduler=address)

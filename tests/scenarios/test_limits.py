@@ -1,0 +1,36 @@
+import pytest
+
+from plantbench.core import InputError
+from plantbench.harness.plan import plan
+from plantbench.scenarios import Scenario
+
+HUNDRED = list(range(1, 101))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"samples": 10**12}, "samples: 1,000,000,000,000 exceeds the limit of 10,000,000"),
+        ({"experiments": 10**6}, "experiments: 500,000,000 samples exceed"),
+        ({"seeds": 10**30}, "trials .* exceed the limit of 5,000,000"),
+        ({"sweep": {f"plant.a[{n}]": HUNDRED for n in range(9)}}, "cases exceed the limit of 10,000"),
+        ({"sweep": {"samples": HUNDRED, "timeout": HUNDRED}, "seeds": 501}, "5,010,000 trials"),
+        ({"estimators": [{"kind": "arx", "na": 10**9}]}, r"na: should be less than or equal"),
+        ({"description": "x" * 10**6}, "bytes exceed the limit of 1,000,000"),
+    ],
+)
+def test_refused_before_anything_is_expanded(loop, write, monkeypatch, change, message):
+    monkeypatch.delattr(Scenario, "cases")
+    with pytest.raises(InputError, match=message):
+        plan([write(loop | change)])
+
+
+def test_a_swept_length_is_refused_too(loop, write):
+    with pytest.raises(InputError, match=r"sweep: samples: .* exceeds the limit"):
+        plan([write(loop | {"sweep": {"samples": [100, 10**12]}})])
+
+
+@pytest.mark.parametrize("value", ["[" * 50_000 + "]" * 50_000, "9" * 5000], ids=["deep", "long"])
+def test_absurd_toml_is_bad_input(write, value):
+    with pytest.raises(InputError, match=r"loop\.toml: "):
+        plan([write(f"samples = {value}")])

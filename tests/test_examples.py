@@ -1,0 +1,42 @@
+"""The wrappers of other packages, where those are installed."""
+
+from pathlib import Path
+
+import pytest
+
+from plantbench.estimators import ARX
+from plantbench.harness.conformance.checks import CHECKS
+from plantbench.harness.conformance.subject import Subject
+from plantbench.scenarios.user_estimator import as_estimator
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PLANT = {"kind": "polynomial", "a": [1, -1.5, 0.7], "b": [0, 10, 5], "noise_sd": 0.1, "dt": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("package", "reference"),
+    [
+        ("sippy_unipi", "sippy_estimators.py:armax"),
+        ("sippy_unipi", "sippy_estimators.py:subspace"),
+        ("nfoursid", "nfoursid_estimators.py:Subspace"),
+        ("statsmodels", "statsmodels_estimators.py:ardl"),
+    ],
+)
+def test_it_finds_the_plant_and_conforms(simulate, package, reference):
+    pytest.importorskip(package)
+    record, truth = simulate(PLANT)
+    subject = Subject(as_estimator(str(EXAMPLES / reference)), (record,))
+    omega = [0.1, 1, 3]
+    # The noise is 1% of the input's first effect; a wrong delay, scale or dt gives 30% or more.
+    found, true = (model.sampled_response(omega) for model in (subject.estimate, truth.model))
+    assert found == pytest.approx(true, rel=0.05)
+    for check in CHECKS.values():
+        assert check(subject)
+
+
+def test_statsmodels_agrees_with_arx(simulate):
+    pytest.importorskip("statsmodels")
+    record, _ = simulate(PLANT)
+    peer, own = as_estimator(f"{EXAMPLES}/statsmodels_estimators.py:ardl").fit(record), ARX().fit(record)
+    assert peer.parameters == pytest.approx(own.parameters)
+    assert peer.standard_errors == pytest.approx(own.standard_errors, rel=0.02)
