@@ -39,6 +39,8 @@ def _entries(topic: str) -> Iterator[dict[str, Any]]:
         for kind, declared in REGISTRIES[topic].kinds.items():
             keys = [vars(setting) for setting in settings(declared)]
             yield {"kind": kind, "description": description(declared), "settings": keys}
+        for kind, point in sorted(REGISTRIES[topic].plugins.installed.items()):
+            yield {"kind": kind, "description": f"Installed: {point.value}", "settings": []}
         return
     for name, files in bundled().items():
         said = [f"{f.stem}: {tomllib.loads(read_text(f)).get('description', '')}" for f in files]

@@ -37,6 +37,9 @@ def test_it_finds_the_plant_and_conforms(simulate, package, reference):
 def test_statsmodels_agrees_with_arx(simulate):
     pytest.importorskip("statsmodels")
     record, _ = simulate(PLANT)
-    peer, own = as_estimator(f"{EXAMPLES}/statsmodels_estimators.py:ardl").fit(record), ARX().fit(record)
+    peer, own = (
+        as_estimator(f"{EXAMPLES}/statsmodels_estimators.py:ardl").fit(record),
+        ARX().fit(record),
+    )
     assert peer.parameters == pytest.approx(own.parameters)
     assert peer.standard_errors == pytest.approx(own.standard_errors, rel=0.02)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import psutil
 import pytest
@@ -79,9 +80,8 @@ def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
     remote = run(path, second, scheduler=address, out=tmp_path / "out", progress=meddle)
     assert orphans
     assert remote.counts == {"ok": 240, "skipped": 0, "error": 0, "timeout": 1, "crash": 0}
-    remote.trials.drop(index=240, inplace=True)
     del remote.exhibits["hang"]
-    assert_same(remote, local)
+    assert_same(replace(remote, trials=remote.trials[:240]), local)
     assert not alive(orphans + [child.pid for child in psutil.Process(workers[1].pid).children()])
 
 

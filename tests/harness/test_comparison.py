@@ -23,7 +23,8 @@ def made(first_seed=0, status="ok", estimator="mine", **scores):
     fixed = {"scenario": "stored", "case": "{}", "estimator": estimator, "status": status}
     said = dict.fromkeys(("message", "traceback", "warnings", "curve"), "")
     table = pd.DataFrame(fixed | said | {"seed": first_seed + np.arange(count)} | scores)
-    return replace(STORED, trials=table)
+    strict = STORED.manifest["scenarios"][0] | {"max_failure_rate": 0.0}
+    return replace(STORED, trials=table, manifest=STORED.manifest | {"scenarios": [strict]})
 
 
 def verdicts(found):
@@ -42,7 +43,9 @@ def test_a_real_estimator_that_loses_a_fifth_of_its_accuracy(loop, tmp_path, cli
         with RunFolder(tmp_path / name) as folder:
             folder.save(replace(both, trials=rows))
     assert compare(tmp_path / "armax", tmp_path / "armax").passed
-    assert verdicts(compare(tmp_path / "wasteful", tmp_path / "armax"))["response_error"] == "improved"
+    assert (
+        verdicts(compare(tmp_path / "wasteful", tmp_path / "armax"))["response_error"] == "improved"
+    )
     done = cli("compare", "armax", "wasteful", "--json")
     assert (done.returncode, done.json["passed"]) == (1, False)
     change = next(each for each in done.json["changes"] if each["metric"] == "response_error")
@@ -77,7 +80,9 @@ def test_scales():
         fit_seconds=2 * ERRORS,
     )  # fmt: skip
     effects = {change.metric: change.effect for change in compare(before, after).changes}
-    assert effects == pytest.approx({"validation_fit": 0.2, "response_error": 0, "delay_correct": 0.1})
+    assert effects == pytest.approx(
+        {"validation_fit": 0.2, "response_error": 0, "delay_correct": 0.1}
+    )
 
 
 def test_chance_alone_seldom_fails_a_comparison_of_many_metrics():
@@ -101,7 +106,9 @@ def test_other_seeds_are_compared_unpaired():
 
 def test_what_fails_or_vanishes_is_a_regression():
     baseline, first = made(response_error=ERRORS), np.arange(200) == 0
-    crashed = made(status=np.where(first, "crash", "ok"), response_error=np.where(first, np.nan, ERRORS))
+    crashed = made(
+        status=np.where(first, "crash", "ok"), response_error=np.where(first, np.nan, ERRORS)
+    )
     assert verdicts(compare(baseline, crashed))["failed"] == "regressed"
     assert compare(crashed, crashed).passed
     assert verdicts(compare(baseline, made(coverage=ERRORS))) == {"response_error": "missing"}

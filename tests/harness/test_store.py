@@ -26,14 +26,16 @@ def test_a_format_1_folder_opens_reports_and_compares(folder):
     assert run.counts == {"ok": 6, "skipped": 6, "error": 6, "timeout": 0, "crash": 0}
     assert [gate.passed for gate in run.gates] == [True, True]
     errors = run.summary.query("metric == 'response_error'")["median"]
-    assert errors.tolist() == pytest.approx(MEDIANS, rel=1e-5)
+    assert errors.tolist() == pytest.approx([0.283813, 0.347754], rel=1e-5)
     assert "<img" in write_reports(run, folder).read_text("utf-8")
     assert compare(FORMAT_1, folder).passed
 
 
 def test_a_kill_at_any_step_leaves_one_whole_run_and_loses_neither(tmp_path, monkeypatch):
     old = load_run(FORMAT_1)
-    new = replace(old, manifest=old.manifest | {"first_seed": 50}, trials=old.trials.assign(seed=50))
+    new = replace(
+        old, manifest=old.manifest | {"first_seed": 50}, trials=old.trials.assign(seed=50)
+    )
 
     class Killed(BaseException):
         pass

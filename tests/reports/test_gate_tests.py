@@ -17,7 +17,9 @@ test_gates = gate_tests("loop.toml", estimators=[crude, broken], jobs=1)
 
 def test_each_gate_is_a_test_and_so_are_the_trials(loop, write, tmp_path):
     names = ("armax", "crude")
-    write(loop | {"gates": [{"estimator": n, "metric": "response_error", "max": 0.5} for n in names]})
+    write(
+        loop | {"gates": [{"estimator": n, "metric": "response_error", "max": 0.5} for n in names]}
+    )
     command = [sys.executable, "-m", "pytest", "-v", write(TESTS, "test_mine.py")]
     shown = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     for line in (

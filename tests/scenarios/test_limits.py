@@ -13,7 +13,10 @@ HUNDRED = list(range(1, 101))
         ({"samples": 10**12}, "samples: 1,000,000,000,000 exceeds the limit of 10,000,000"),
         ({"experiments": 10**6}, "experiments: 500,000,000 samples exceed"),
         ({"seeds": 10**30}, "trials .* exceed the limit of 5,000,000"),
-        ({"sweep": {f"plant.a[{n}]": HUNDRED for n in range(9)}}, "cases exceed the limit of 10,000"),
+        (
+            {"sweep": {f"plant.a[{n}]": HUNDRED for n in range(9)}},
+            "cases exceed the limit of 10,000",
+        ),
         ({"sweep": {"samples": HUNDRED, "timeout": HUNDRED}, "seeds": 501}, "5,010,000 trials"),
         ({"estimators": [{"kind": "arx", "na": 10**9}]}, r"na: should be less than or equal"),
         ({"description": "x" * 10**6}, "bytes exceed the limit of 1,000,000"),

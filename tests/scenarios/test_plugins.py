@@ -65,7 +65,9 @@ def test_every_form_of_plant_gives_the_built_in_record_in_a_loop(loop, write, na
     record, truth = load(write(loop | {"plant": {"kind": f"mine.py:{name}"}})).simulate(3)
     np.testing.assert_allclose(record.y, expected.y, atol=1e-12)
     omega = [0.1, 1]
-    np.testing.assert_allclose(truth.model.sampled_response(omega), true.model.sampled_response(omega))
+    np.testing.assert_allclose(
+        truth.model.sampled_response(omega), true.model.sampled_response(omega)
+    )
 
 
 def test_a_fault_changes_a_stepped_plant(loop, write):
@@ -90,7 +92,9 @@ def package(write, tmp_path, monkeypatch):
     write(points, "site/acme-1.0.dist-info/entry_points.txt")
     monkeypatch.syspath_prepend(tmp_path / "site")
     for registry in (ESTIMATORS, PLANTS, METRICS):
-        monkeypatch.setattr(registry, "plugins", type(registry.plugins)(registry, registry.plugins.wrapper))
+        monkeypatch.setattr(
+            registry, "plugins", type(registry.plugins)(registry, registry.plugins.wrapper)
+        )
 
 
 @pytest.mark.usefixtures("package")
