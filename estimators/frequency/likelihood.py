@@ -119,6 +119,8 @@ class _BandLimited(Estimator[M]):
         output = Scaling.of([record.y for record in records], True)
         (lag, terms), ratio = self._numerator, float(output.spread[0] / inputs.spread[0])
         data = self._spectra(records, inputs, output)
+        if not data.y.any():
+            raise EstimationError("the output never moves, so the data say nothing of the plant")
         warn_if_only_feedback(records)
         cost = Likelihood(
             data, self.poles, terms, self.nc, self.nd, self.shared_poles, self.log_term
@@ -165,7 +167,7 @@ class _BandLimited(Estimator[M]):
 
 
 class FrequencyML(_BandLimited[PolynomialModel]):
-    """Maximum likelihood for Y = B/F U + C/D E over a band, blind to whatever lies outside it.
+    """Maximum likelihood for Y = B/F U + C/D E over a band of frequencies.
 
     It minimises Σ |Y - G U|² / (λ |H|²) + log(λ |H|²) over the band's Fourier coefficients. With
     `shared_poles` the model is A Y = B U + C/D E. The record need not be periodic, the plant need

@@ -90,6 +90,8 @@ def test_it_says_what_it_lacks(simulate):
     record, _ = simulate(FIRST_ORDER)
     with pytest.raises(EstimationError, match="give 2 frequencies in the band"):
         FrequencyML(band=(0, 0.05)).fit(record)
+    with pytest.raises(EstimationError, match="never moves"):
+        FrequencyML().fit(record.replace(y=np.ones(300)))
     with pytest.raises(NotApplicableError, match="Nyquist"):
         FrequencyML(band=(4, 5)).fit(record)
     with pytest.warns(ExcitationWarning, match="b1"):
