@@ -73,7 +73,7 @@ class ELS(PolynomialEstimator):
 
     def second_stage(self, records: Sequence[Record], lags: Sequence[range]) -> "SecondStage":
         """Run the first stage once, for every model whose input terms lie within `lags`."""
-        first = max(self.na, *(each.stop - 1 for each in lags))
+        first = max(self.na, _longest(lags))
         equation = Equation(records, self.offset)
         equation.check(self.structure(len(lags)), first)
         innovations = self._whiten(records, lags)
@@ -85,7 +85,7 @@ class ELS(PolynomialEstimator):
 
     def _whiten(self, records: Sequence[Record], lags: Sequence[range]) -> Innovations:
         stage = self.first_stage or ("arma" if _regulatory(records) else "arx")
-        longest, none = max(each.stop - 1 for each in lags), [range(0)] * len(lags)
+        longest, none = _longest(lags), [range(0)] * len(lags)
         length = _long_order(records, max(self.na, self.nc, 1))
         if stage == "arx":
             return _long_arx(records, self.ar_order or length, lags)
@@ -151,6 +151,10 @@ class SecondStage:
         stated = np.array(model.covariance)
         stated[silent, silent] = np.inf
         return replace(model, covariance=stated)
+
+
+def _longest(lags: Sequence[range]) -> int:
+    return max((each[-1] for each in lags if each), default=0)
 
 
 def _varies(reference: Array) -> bool:

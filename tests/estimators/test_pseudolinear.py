@@ -162,6 +162,14 @@ def test_a_first_stage_of_y_alone_objects_to_a_test_signal(simulate, stage):
         method.fit(Record(record.u, record.y))
 
 
+@each([ELS(na=1, nc=1), RELS(na=1, nc=1)])
+def test_a_record_without_inputs_gives_an_arma_model(method):
+    y = scipy.signal.lfilter([1, 0.4], [1, -0.7], np.random.default_rng(0).normal(size=10_000))
+    model = method.fit(Record(np.zeros((len(y), 0)), y))
+    # The standard errors are near 0.01, and 0.014 for the offset.
+    assert model.parameters == pytest.approx({"a1": -0.7, "c1": 0.4, "offset": 0}, abs=0.05)
+
+
 def test_settings_that_do_not_apply_are_refused():
     with pytest.raises(SettingError, match="ma_order"):
         ELS(first_stage="ar", ma_order=3)
