@@ -1,0 +1,1 @@
+"""Regularised output-error fits of models given as equations."""

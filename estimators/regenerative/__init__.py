@@ -1,0 +1,1 @@
+"""The three-stage fit of a furnace zone with regenerative burners."""
