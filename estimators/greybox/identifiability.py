@@ -82,7 +82,7 @@ def _spread(cost: Cost, theta: Array, influence: Array) -> Array:
             return noise
 
         errors = np.array([influence @ draw() for _ in range(_NOISE_DRAWS)])
-        return errors.T @ errors / _NOISE_DRAWS
+        return np.asarray(errors.T @ errors / _NOISE_DRAWS)
     residuals = np.split(cost(theta)[: len(clean)], cost.edges)
     freedom = len(clean) / max(len(clean) - len(influence), 1)
     total = np.zeros((len(influence),) * 2)
