@@ -12,7 +12,7 @@ from ..core.errors import InputError, SettingError
 from ..core.filtering import filtered
 from ..core.models.linear import LinearModel
 from ..core.polynomials import root_radius
-from ..core.settings import Coefficients, Count, Interval, Monic, NonNegative, Positive
+from ..core.settings import Coefficients, Count, Monic, NonNegative, Positive
 from ..design.robust_input import InputDesign
 from ..design.spectra import Spectrum, band_limited_noise
 from ..plants.base import Emulator, Plant
@@ -68,8 +68,9 @@ class MinMax(_InBand):
 
     plant: Annotated[Plant, PLANTS.field]
     """What is assumed before the experiment, as a table like the scenario's plant."""
-    ranges: dict[str, Interval]
-    """Each unknown setting of that plant, such as ``"den[0]"``, with its [low, high]."""
+    ranges: dict[str, tuple[float, float]]
+    """Each unknown setting of that plant, such as ``"den[0]"``, with its [low, high];
+    the two may be equal."""
     criterion: Literal["E", "A", "D"] = "E"
     """Minimises the largest, the mean or the geometric mean of the covariance's eigenvalues."""
     relative: bool = True

@@ -134,7 +134,7 @@ class Criterion:
         linear = sensitivities()[self.d.stop :]
         theta[self.d.stop :] = -least_squares(linear, errors)
         v = errors + theta[self.d.stop :] @ linear
-        if not self.nc + self.nd:
+        if not self.nc + self.nd or _is_rounding(v):
             return theta
         innovations = v
         if self.nc:  # Hannan and Rissanen: a long autoregression stands in for them
@@ -150,15 +150,23 @@ def search(criterion: Criterion, max_iterations: int, first: Array | None = None
     """Try start values until the best minimum has been found twice."""
     best: Minimum | None = None
     for plant in _plants(criterion, first):
-        found = minimise(criterion, criterion.start(plant), criterion.stable, max_iterations)
+        start = criterion.start(plant)
+        errors, sensitivities = criterion(start)
+        if _is_rounding(errors):  # a search would go on to fit the noise model to it
+            return Minimum(start, errors, sensitivities(), float(errors @ errors), 0, True)
+        found = minimise(criterion, start, criterion.stable, max_iterations)
         repeated = best is not None and abs(found.loss - best.loss) <= 1e-6 * best.loss
         if best is None or (found.converged and repeated) or found.loss < best.loss:
             best = found
-        if best.converged and (repeated or best.loss < 1e-24 * len(best.residuals)):
+        if best.converged and repeated:
             break
     if best is None or not np.isfinite(best.loss):
         raise EstimationError("the prediction errors overflow from every start value")
     return best
+
+
+def _is_rounding(errors: Array) -> bool:
+    return bool(errors @ errors < 1e-20 * len(errors))
 
 
 def _plants(criterion: Criterion, first: Array | None) -> Iterator[Array]:

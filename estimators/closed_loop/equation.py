@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.filtering import filtered
 from ...core.polynomials import stabilise
 from ..pem.structure import monic
-from ..regression import autoregression, joined, lagged, least_squares
+from ..regression import autoregression, inverse_gram, joined, lagged, least_squares
 
 #: One experiment's input and output, each of shape (samples,).
 Pair: TypeAlias = tuple[Array, Array]
@@ -58,13 +58,18 @@ class Equation:
         return stabilise(monic(theta[: self.na]), _PREFILTER_RADIUS, reflect=True)
 
     def prefiltered(self, parts: Iterable[Array], num: Array, den: Array) -> Array:
-        """Each experiment's rows through num/den and without their share of a constant, joined."""
+        """Each experiment's rows through num/den, joined.
+
+        What a constant and the filter's initial state could explain is taken out.
+        """
         done = []
         for rows in parts:
-            rows = filtered(num, den, rows)
-            if self.offset:
-                level = filtered(num, den, np.ones(rows.shape[1]))
-                rows -= np.outer(rows @ level / (level @ level), level)
+            rows = filtered(_ONE, den, filtered(num, _ONE, rows)[:, len(num) - 1 :])
+            nuisance = np.eye(len(den) - 1 + self.offset, rows.shape[1])
+            nuisance[len(den) - 1 :] = 1
+            if len(nuisance):
+                nuisance = filtered(_ONE, den, nuisance)
+                rows -= rows @ nuisance.T @ inverse_gram(nuisance)[0] @ nuisance
             done.append(rows)
         return joined(done)
 

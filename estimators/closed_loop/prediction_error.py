@@ -65,8 +65,7 @@ class Direct(NoiseModelEstimator):
     kind = "direct"
 
     def _solve(self, signals: Signals) -> Solution:
-        laws = [record.controller[0] for record in signals.records if record.controller]
-        if len(laws) == len(signals.records) and _virtual_inputs(signals, laws) is None:
+        if _is_idle(signals):
             warnings.warn(
                 "nothing but the noise excites the loop: the estimate rests on the noise model "
                 "alone, and is drawn towards -1/controller; move the reference",
@@ -173,7 +172,7 @@ class VCL(_KnownLoopEstimator):
 
     def _solve(self, signals: Signals) -> Solution:
         drives = _virtual_inputs(signals, [self._law(record) for record in signals.records])
-        if drives is None:
+        if drives is None or _is_idle(signals):
             raise EstimationError(
                 "the loop has no excitation: u follows from y by the controller alone; "
                 "move the reference, or add a signal to u"
@@ -200,6 +199,12 @@ class VCL(_KnownLoopEstimator):
 
 def _length(law: ControlLaw) -> int:
     return max(len(law.num), len(law.den))
+
+
+def _is_idle(signals: Signals) -> bool:
+    """Whether the records' own controllers, where known, make u from y alone."""
+    laws = [record.controller[0] for record in signals.records if record.controller]
+    return len(laws) == len(signals.records) and _virtual_inputs(signals, laws) is None
 
 
 def _virtual_inputs(signals: Signals, laws: Sequence[ControlLaw]) -> list[Array] | None:

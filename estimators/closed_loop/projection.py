@@ -21,7 +21,7 @@ _REWEIGHTINGS = 8
 class TwoStage(NoiseModelEstimator):
     """Fits r -> u by a long ARX model, then y = B/A û + C/D e on its noise-free output û.
 
-    It needs no controller and is consistent whatever the noise. It gives no covariance. See Van
+    It needs no controller, and a wrong noise model causes no bias. It gives no covariance. See Van
     den Hof and Schrama, "An indirect method for transfer function estimation from closed loop
     data".
     """
@@ -30,7 +30,7 @@ class TwoStage(NoiseModelEstimator):
     needs = ("one input", "one output", "reference")
 
     long_order: Count = 20
-    """The order of the model from r to u. It must exceed the delay."""
+    """The order of the model from r to u; too low an order causes bias."""
 
     def _spare_samples(self, records: Sequence[Record]) -> int:
         return super()._spare_samples(records) + 4 * self.long_order
@@ -55,7 +55,7 @@ class JointInputOutput(LoopEstimator):
     needs = ("one input", "one output", "reference")
 
     long_order: Count = 20
-    """The order of the model from r to u and y. It must exceed the delay."""
+    """The order of the model from r to u and y; too low an order causes bias."""
 
     def _spare_samples(self, records: Sequence[Record]) -> int:
         return 5 * self.long_order

@@ -1,7 +1,7 @@
 """The study of Goodwin et al., with one module for each group of the paper's sections."""
 
 from ..study import Study
-from . import bias, equal_power, inputs, table3
+from . import bandwidth, bias, case_studies, equal_power, inputs, sampled_models, table3
 
 
 class Goodwin(Study):
@@ -13,10 +13,15 @@ class Goodwin(Study):
         '"Robust identification of process models from plant data"'
     )
     parts = (
+        case_studies.mill,
+        sampled_models.operators,
+        sampled_models.table_1,
+        bandwidth.limited_bandwidth,
         equal_power.theorem_6,
         inputs.table_2,
         bias.equation_59,
         bias.equation_73,
         table3.direct_and_indirect,
         table3.virtual_closed_loop,
+        case_studies.caster,
     )
