@@ -111,7 +111,10 @@ def _fast_sampling() -> Iterator[Cell]:
     omega = np.linspace(0, np.pi / slow, 100)
     gap = np.abs(estimate.sampled_response(omega) / true.sampled_response(omega) - 1).max()
     zero, wanted, bound = -ours[2] / ours[1], -exact[2] / exact[1], np.pi / slow * plant.dt / 2
-    note = "With a prefilter at π/Δ. The limit is the size of the neglected zero there, π/40."
+    note = (
+        "With a prefilter at π/Δ. The paper gives no limit, so the verdict is our judgement: "
+        "within the size of the neglected zero there, π/40."
+    )
     yield claim(
         table, f"sampling zero at Δ (exact: {wanted:.4f})", "correct", zero,
         abs(zero / wanted - 1) < bound, note=note,
