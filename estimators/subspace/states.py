@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.riccati import kalman_gain
 from ...core.selection import aic, determinant_loss
 from .hankel import Hankel, coefficients
 
@@ -87,17 +87,8 @@ def dynamics(
     transition = coefficients(following, np.vstack([known, innovation]))[:, : len(known)]
     noise = np.vstack([following - transition @ known, innovation])
     a, c, covariance = transition[:, :order], reading[:, :order], noise @ noise.T
-    return a, c, _kalman_gain(a, c, covariance), covariance[order:, order:]
-
-
-def _kalman_gain(a: Array, c: Array, covariance: Array) -> Array:
-    """The Riccati equation's gain, which makes the predictor stable."""
-    order = len(a)
-    joint = covariance + (1e-9 * np.trace(covariance) + 1e-16) * np.eye(len(covariance))
-    joint /= np.trace(joint)
-    q, s, r = joint[:order, :order], joint[:order, order:], joint[order:, order:]
     try:
-        p = scipy.linalg.solve_discrete_are(a.T, c.T, q, r, s=s, balanced=False)
+        k = kalman_gain(a, c, covariance)
     except ValueError as error:
         raise EstimationError(f"order {order} has no stable predictor ({error})") from None
-    return np.asarray(np.linalg.solve(c @ p @ c.T + r, (a @ p @ c.T + s).T).T)
+    return a, c, k, covariance[order:, order:]

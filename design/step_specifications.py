@@ -1,0 +1,79 @@
+"""Rise, settling, overshoot and peak of a step response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Array, frozen
+from ..core.errors import InputError
+
+
+@dataclass(frozen=True)
+class StepSpecifications:
+    """Of a response from rest. Times are in the axis' unit."""
+
+    rise_time: float
+    """From 10% to 90% of the way from the first sample to the final value."""
+    settling_time: float
+    """Until the error stays within a band, which is a share of the largest error."""
+    settling_min: float
+    """The lowest value after the rise."""
+    settling_max: float
+    """The highest value after the rise."""
+    overshoot: float
+    """In % of the final value."""
+    undershoot: float
+    """The furthest move the wrong way, in % of the final value."""
+    peak: float
+    """The largest magnitude."""
+    peak_time: float
+
+
+def step_specifications(
+    time: ArrayLike, y: ArrayLike, final: float | None = None, band: float = 0.02
+) -> StepSpecifications:
+    """Measure one step response. `final` is its steady value; the last sample if left out.
+
+    python-control's `step_info` relates the band to the final value. Relating it to the largest
+    error gives a shorter settling time where the response first moves the wrong way.
+
+    Examples
+    --------
+    >>> time = np.linspace(0, 20, 2001)
+    >>> round(step_specifications(time, 1 - np.exp(-time)).rise_time, 3)  # ln 9
+    2.197
+    """
+    t, y = frozen(time, "time"), frozen(y, "y")
+    if t.ndim != 1 or t.shape != y.shape or len(t) < 2 or not (np.diff(t) > 0).all():
+        raise InputError(
+            f"expected increasing times and one value each, found {t.shape} and {y.shape}"
+        )
+    final = float(y[-1]) if final is None else final
+    if not np.isfinite(y.sum() + final) or final in (0, y[0]):
+        raise InputError("y: the response must be finite, and end away from 0 and from its start")
+    if not 0 < band < 1:
+        raise InputError(f"band: expected a share between 0 and 1, found {band:g}")
+    share, progress = y / final, (y - y[0]) / (final - y[0])
+    error, risen = np.abs(1 - share), y[np.argmax(progress >= 0.9) :]
+    if error[-1] > band * error.max() or progress.max() < 0.9:
+        raise InputError(f"y: it ends at {y[-1]:g}, and has not settled at final = {final:g}")
+    outside = np.flatnonzero(error > band * error.max())
+    last = int(outside[-1])
+    return StepSpecifications(
+        rise_time=_reaches(t, progress, 0.9) - _reaches(t, progress, 0.1),
+        settling_time=_reaches(t[last:], -error[last:], -band * error.max()),
+        settling_min=float(risen.min()),
+        settling_max=float(risen.max()),
+        overshoot=100 * max(0.0, float(share.max() - 1)),
+        undershoot=100 * max(0.0, -float(share.min())),
+        peak=float(np.abs(y).max()),
+        peak_time=float(t[np.abs(y).argmax()]),
+    )
+
+
+def _reaches(t: Array, signal: Array, level: float) -> float:
+    """When the signal first rises to a level, between the samples."""
+    after = int(np.argmax(signal >= level))
+    around = slice(max(after - 1, 0), after + 1)
+    return float(np.interp(level, signal[around], t[around]))
