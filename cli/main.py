@@ -46,9 +46,13 @@ def main() -> None:
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         code = 130
+    except BrokenPipeError:  # as under `| head`
+        code = 1
     except Exception as error:  # noqa: BLE001 - a bug is raised again
+        from ..reports.tables import printable
+
         code, message = _explained(error)
-        print("plantbench:", *message.splitlines(), file=sys.stderr)
+        print("plantbench:", printable(message), file=sys.stderr)
     if code == 130:
         print("plantbench: interrupted", file=sys.stderr)
     os.dup2(2, 1)  # users' code may still print as the process ends

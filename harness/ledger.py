@@ -1,5 +1,6 @@
 """The trials of a run as they come in, each in a few hundred bytes."""
 
+import logging
 from array import array
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -30,6 +31,7 @@ class Ledger:
         self._forms: list[_Form | None] = [None] * self.total
         self._scores = [b""] * self.total
         self._curves: dict[int, Any] = {}
+        self._undrawn: dict[int, str] = {}
 
     def _slot(self, case: int, seed: int, estimator: int) -> int:
         seeds = self.cases[case].seeds
@@ -40,6 +42,8 @@ class Ledger:
         if trial.estimator == EXHIBIT:
             if result.exhibit is not None:
                 self.exhibits[trial.case] = result.exhibit
+            else:
+                self._undrawn[trial.case] = result.message
             return
         slot = self._slot(trial.case, trial.seed, trial.estimator)
         said = result.status.value, result.message, result.traceback, "\n".join(result.warnings)
@@ -59,6 +63,18 @@ class Ledger:
             for seed in case.seeds:
                 if todo := [n for n in positions if not self._forms[self._slot(index, seed, n)]]:
                     yield Job(index, seed, tuple(todo))
+
+    def samples(self) -> dict[str, dict[str, Any]]:
+        """The exhibits by scenario and case."""
+        found: dict[str, dict[str, Any]] = {case.scenario.name: {} for case in self.cases}
+        for index, case in enumerate(self.cases):
+            first = self._forms[self._starts[index]]
+            if index in self.exhibits:
+                found[case.scenario.name][case.key] = self.exhibits[index]
+            elif first and first[1] != self._undrawn[index]:  # or else the trial has said why
+                said = case.scenario.name, self._undrawn[index]
+                logging.getLogger("plantbench").warning("%r has no sample record: %r", *said)
+        return found
 
     def table(self) -> "pd.DataFrame":
         """The trials table, whatever the order in which the trials ended."""

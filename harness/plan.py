@@ -11,7 +11,7 @@ from ..core.settings import Settings
 from ..estimators.base import ESTIMATORS, Estimator
 from ..scenarios import limits
 from ..scenarios.gate import Gate
-from ..scenarios.loading import Source, errors_in, find, read
+from ..scenarios.loading import Source, errors_in, find, is_all, read
 from ..scenarios.scenario import Scenario
 from ..scenarios.user_estimator import as_estimator
 from .exhibits import exhibit
@@ -23,6 +23,7 @@ from .user_metric import UserMetric
 
 #: The first this many seeds keep their response.
 CURVES = 20
+_SURVEY_SEEDS = 3
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,31 @@ def _scenarios(suites: Sequence[Source | Scenario]) -> list[tuple[object, Scenar
         if isinstance(suite, Scenario):
             found[id(suite)] = suite.name, suite
         else:
-            found |= {path.resolve(): (path, read(path)) for path in find(suite)}
+            adapt = _survey if is_all(suite) else lambda scenario: scenario
+            found |= {path.resolve(): (path, adapt(read(path))) for path in find(suite)}
     return list(found.values())
+
+
+def _survey(scenario: Scenario) -> Scenario:
+    """For the suite `all`: with every other estimator too, few seeds, and nothing to pass."""
+
+    def widened(listed: Sequence[Any]) -> tuple[Estimator[Any], ...]:
+        own = [ESTIMATORS.build(each) for each in listed]
+        taken = {name for each in own for name in (each.kind, each.label)}
+        return (*own, *(each for each in default_estimators() if each.kind not in taken))
+
+    sweep = dict(scenario.sweep or {})
+    if "estimators" in sweep:
+        sweep["estimators"] = tuple(map(widened, sweep["estimators"]))
+    gated = {gate.metric.partition(":")[0] for gate in scenario.gates}
+    gated -= {table.get("kind") for table in scenario.metrics}
+    changes = {
+        "estimators": widened(scenario.estimators),
+        "metrics": (*scenario.metrics, *({"kind": kind} for kind in sorted(gated))),
+        "sweep": sweep or None,
+        "seeds": None if scenario.is_measured else _SURVEY_SEEDS,
+    }
+    return scenario.changed(changes | {"gates": (), "max_failure_rate": 1.0})
 
 
 def _plan_scenario(

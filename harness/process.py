@@ -12,7 +12,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 from . import watchdog
 from .protocol import HEADER, Job, Note, Parcel
@@ -58,7 +58,7 @@ class WorkerProcess:
         self.case: int | None = None
         self._guard = guard
         self._orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-        self._stack = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the worker
+        self._stack = _scratch_file()
         passed = [self._stack.fileno()] if _POSIX else []
         self._handle = subprocess.Popen(
             [sys.executable, "-P", "-u", "-m", f"{__package__}.worker", *map(str, passed)],
@@ -128,6 +128,13 @@ class WorkerProcess:
             stack.seek(0)
             text = stack.read(20_000).decode(errors="replace")
         return code, text.partition("\nExtension modules:")[0].strip()
+
+
+def _scratch_file() -> IO[bytes]:
+    try:
+        return tempfile.TemporaryFile()
+    except OSError:  # with no room for it, a crash is reported without its stack
+        return open(os.devnull, "r+b")
 
 
 def _take_notes(pending: bytearray) -> list[tuple[int, float, bytes]]:

@@ -112,10 +112,7 @@ def execute(
                     journal.append(Stored(by_position[index][position], seed, drawn, result))
                 ledger.add(news)
             progress(Progress(ledger.done, ledger.total, isinstance(news, Compiling)))
-    exhibits: dict[str, dict[str, Any]] = {scenario.scenario.name: {} for scenario in planned}
-    for index, exhibit in sorted(ledger.exhibits.items()):
-        exhibits[cases[index].scenario.name][cases[index].key] = exhibit
-    finished = Run(manifest, ledger.table(), exhibits, reused)
+    finished = Run(manifest, ledger.table(), ledger.samples(), reused)
     return finished if folder is None else folder.save(finished)
 
 

@@ -8,7 +8,7 @@ from ..core.errors import InputError, unknown
 from ..core.settings import Settings
 from ..harness.catalogue import REGISTRIES, description, settings
 from ..scenarios.gate import Gate
-from ..scenarios.loading import bundled
+from ..scenarios.loading import ALL, bundled
 from ..scenarios.scenario import Scenario
 from ..scenarios.text import read_text
 from .tables import Table
@@ -46,6 +46,8 @@ def _entries(topic: str) -> Iterator[dict[str, Any]]:
         said = [f"{f.stem}: {tomllib.loads(read_text(f)).get('description', '')}" for f in files]
         text = "\n\n".join([", ".join(file.stem for file in files), *said])
         yield {"kind": name, "description": text, "settings": []}
+    survey = "every scenario above, with every estimator that applies, on 3 seeds and without gates"
+    yield {"kind": ALL, "description": survey, "settings": []}
 
 
 def listing_blocks(topic: str | None) -> Iterator[Table | str]:

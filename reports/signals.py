@@ -7,6 +7,7 @@ import math
 from ..core.arrays import Array
 from ..core.record import Record, numbered
 from ..plants.truth import Truth
+from .tables import printable
 
 
 def record_csv(record: Record, truth: Truth | None = None) -> str:
@@ -21,7 +22,10 @@ def record_csv(record: Record, truth: Truth | None = None) -> str:
             columns |= zip(numbered(stem, len(channels)), channels, strict=True)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    # A spreadsheet would take such a name for a formula.
+    writer.writerow(
+        "'" * name.lstrip().startswith(tuple("=+-@")) + printable(name) for name in columns
+    )
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     writer.writerows(["" if math.isnan(value) else value for value in row] for row in rows)
     return text.getvalue()

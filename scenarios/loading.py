@@ -16,12 +16,19 @@ from .text import read_text
 
 Source: TypeAlias = str | os.PathLike[str]
 SUITES = Path(__file__).parent / "suites"
+#: Names every bundled scenario.
+ALL = "all"
 
 
 def bundled() -> dict[str, list[Path]]:
     """The files of each bundled suite."""
     folders = sorted(folder for folder in SUITES.iterdir() if folder.is_dir())
     return {folder.name: files for folder in folders if (files := sorted(folder.glob("*.toml")))}
+
+
+def is_all(source: Source) -> bool:
+    """Whether it names the suite `all`, rather than a user's file or folder."""
+    return source == ALL and not Path(ALL).is_file() and not any(Path(ALL).glob("*.toml"))
 
 
 def find(source: Source) -> list[Path]:
@@ -34,11 +41,13 @@ def find(source: Source) -> list[Path]:
         return files
     if isinstance(source, str) and source in named:
         return named[source]
+    if is_all(source):
+        return [file for files in suites.values() for file in files]
     if path.is_dir():
         raise InputError(f"{path}: the folder holds no .toml file")
     if path.suffix or not isinstance(source, str):
         raise InputError(f"{path}: no such file")
-    choices = named if "/" in source else suites
+    choices = named if "/" in source else [*suites, ALL]
     raise InputError(f"no such file or folder, and {unknown(source, choices, 'suite')}")
 
 
@@ -53,7 +62,8 @@ def load(source: Source) -> Scenario:
     """
     files = find(source)
     if len(files) > 1:
-        names = ", ".join(f"{source}/{file.stem}" for file in files)
+        suite = None if is_all(source) else source
+        names = ", ".join(f"{suite or file.parent.name}/{file.stem}" for file in files)
         raise InputError(f"{source} holds {len(files)} scenarios; name one of {names}")
     scenario = read(files[0])
     with errors_in(files[0]):

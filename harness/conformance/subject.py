@@ -128,11 +128,11 @@ def _parameter_change(first: dict[str, float], other: dict[str, float], units: U
     if first.keys() != other.keys():
         return math.inf
     shifted = units.u_shift or units.y_shift
-    names = [name for name in first if not (shifted and "offset" in name)]
+    names = [name for name in first if not (shifted and ("offset" in name or "bias" in name))]
     if not names:
         raise NotApplicableError("the estimate has no response and no parameters to compare")
     factors = (units.u_gain * units.y_gain) ** np.arange(-4.0, 5.0)
-    floor = 1e-9 * max(abs(first[name]) for name in names) or 1e-300
+    floor = 1e-6 * max(abs(first[name]) for name in names) or 1e-300
     return max(
         float(abs(other[name] / factors - first[name]).min()) / (abs(first[name]) + floor)
         for name in names

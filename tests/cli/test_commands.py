@@ -54,6 +54,8 @@ def test_bad_input_is_one_line_and_leaves_earlier_results(cli, loop, write, tmp_
         (["lost.toml"], "lost.toml: no such file"),
         (["quik"], 'did you mean "quick"?'),
         (["quick", "--seeds", "0"], "seeds: expected 1 or more"),
+        (["quick", "--seeds", "many"], "'--seeds'"),
+        (["quick", "--sedes", "3"], "See plantbench run --help."),
     ]:
         done = cli("run", *arguments, "--out", "out")
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)

@@ -85,7 +85,7 @@ def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
     assert not alive(orphans + [child.pid for child in psutil.Process(workers[1].pid).children()])
 
 
-@pytest.mark.parametrize("address", ["", "pigeon://127.0.0.1:1"])
+@pytest.mark.parametrize("address", ["", "pigeon://127.0.0.1:0"])
 def test_a_bad_address_is_bad_input(loop, write, address):
     with pytest.raises(InputError, match=r"^scheduler: "):
         run(write(loop), scheduler=address)

@@ -1,6 +1,7 @@
 """What invalidates a stored trial, and what does not."""
 
 import os
+import pickle
 import subprocess
 import sys
 
@@ -103,3 +104,11 @@ def test_another_process_finds_the_same_key(loop, write):
     environment = os.environ | {"PYTHONHASHSEED": "1"}
     found = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert found.strip() == key(path)
+
+
+def test_a_measured_record_travels_with_its_case(write):
+    file = write("u,y\n" + "".join(f"{k % 3},{k % 5}\n" for k in range(40)), "log.csv")
+    plant = {"kind": "measured", "file": "log.csv", "inputs": "u", "outputs": "y"}
+    parcel = Packer().parcel(plan([write({"plant": plant})])[0].cases[0])
+    file.unlink()
+    assert len(pickle.loads(parcel.content).prepare(0, {}).record) == 20

@@ -1,3 +1,4 @@
+import csv
 import os
 import re
 import shutil
@@ -6,8 +7,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from plantbench.core import Record
 from plantbench.harness import run
 from plantbench.reports.folder import write_reports
+from plantbench.reports.signals import record_csv
 from plantbench.scenarios import Scenario
 
 NAME = "<b>a|b</b> $x^$ [red] \x1b"
@@ -46,6 +49,12 @@ def test_names_stay_plain_text(folder):
         text = (folder / name).read_text("utf-8")
         assert "<b>a" not in text
         assert "&lt;b&gt;a" in text
+
+
+def test_no_csv_heading_is_a_formula():
+    record = Record([0, 1], [0, 1], channels={'=cmd|"x"\n': [0, 1], "power": [0, 1]})
+    heading = next(csv.reader(record_csv(record).splitlines()))
+    assert heading == ["time", "u", "y", '\'=cmd|"x" ', "power"]
 
 
 def test_the_page_is_offline_and_leads_with_verdict_and_ranking(folder):
