@@ -209,4 +209,4 @@ def _jacobian(model_at: Any, point: Array) -> Array:
         return np.array(list(model_at(at).parameters.values()))
 
     steps, here = 1e-7 * np.maximum(np.abs(point), 1e-3), values(point)
-    return np.array([values(point + step) - here for step in np.diag(steps)]).T / steps
+    return np.column_stack([(values(point + step) - here) / step.sum() for step in np.diag(steps)])
