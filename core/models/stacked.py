@@ -1,0 +1,94 @@
+"""One model for each output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..record import Record
+from .base import Model
+from .linear import LinearModel, StateSpaceModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StackedModel(Model):
+    """Models with one output each, on the same inputs. ``a1_y2`` is a1 of the second."""
+
+    tag = "stacked"
+
+    parts: Sequence[Model]
+
+    def __post_init__(self) -> None:
+        shapes = {part.shape for part in self.parts}
+        if len(shapes) != 1 or shapes.pop()[0] != 1:
+            raise InputError("parts: expected models with one output each, and the same inputs")
+        vars(self).update(parts=tuple(self.parts), dt=self.parts[0].dt)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.parts), self.parts[0].shape[1]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {
+            f"{name}_y{number}": value
+            for number, part in enumerate(self.parts, 1)
+            for name, value in part.parameters.items()
+        }
+
+    def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
+        self._inputs(data, initial_from)
+        each = outputs_of(data) if isinstance(data, Record) else [data] * len(self.parts)
+        pairs = zip(self.parts, each, strict=True)
+        return np.hstack([part.simulate(own, initial_from) for part, own in pairs])
+
+    def predict(self, record: Record, horizon: int = 1) -> Array:
+        self._inputs(record)
+        pairs = zip(self.parts, outputs_of(record), strict=True)
+        return np.hstack([part.predict(own, horizon) for part, own in pairs])
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        return np.concatenate([part.frequency_response(omega) for part in self.parts], axis=1)
+
+    def sampled_response(self, omega: ArrayLike) -> Array | None:
+        found = [row for part in self.parts if (row := part.sampled_response(omega)) is not None]
+        return np.concatenate(found, axis=1) if len(found) == len(self.parts) else None
+
+    def state_space(self) -> StateSpaceModel:
+        """The parts side by side, if all are linear. It is not minimal."""
+        systems = [part.state_space() for part in self.parts if isinstance(part, LinearModel)]
+        if len(systems) < len(self.parts):
+            raise InputError("a part of the model is not linear, so it has no state-space form")
+        fields: dict[str, Any] = {
+            name: scipy.linalg.block_diag(*(getattr(each, name) for each in systems))
+            for name in "ack"
+        }
+        for name in ("b", "d", "drift", "offset"):
+            fields[name] = np.concatenate([getattr(each, name) for each in systems])
+        return StateSpaceModel(**fields, dt=self.dt, operating_input=systems[0].operating_input)
+
+    def to_control(self) -> Any:
+        return self.state_space().to_control()
+
+    def __str__(self) -> str:
+        return "\n\n".join(f"Output {at}: {part}" for at, part in enumerate(self.parts, 1))
+
+
+def outputs_of(record: Record) -> list[Record]:
+    """A record for each output, with all the inputs."""
+    return [
+        Record(record.u, y, record.dt, input_names=record.input_names, output_names=[name])
+        for y, name in zip(record.y.T, record.output_names, strict=True)
+    ]
+
+
+def stacked(parts: Sequence[Model]) -> StackedModel:
+    """With the parts' covariances, if all have one; the parts count as independent."""
+    known = [part.covariance for part in parts if part.covariance is not None]
+    covariance = scipy.linalg.block_diag(*known) if len(known) == len(parts) else None
+    return StackedModel(parts=parts, covariance=covariance)
