@@ -35,7 +35,7 @@ class EachOutput(Estimator[StackedModel]):
             raise SettingError("estimators", f"{other[0]} does not estimate the plant")
 
     def _each(self, record: Record) -> Sequence[Estimator[Any]]:
-        return self.estimators * (record.y.shape[1] // len(self.estimators))
+        return self.estimators * (len(record.output_names) // len(self.estimators))
 
     def objection(self, record: Record) -> str | None:
         given, outputs = len(self.estimators), record.y.shape[1]
@@ -45,5 +45,7 @@ class EachOutput(Estimator[StackedModel]):
         return next((reason for each, own in pairs if (reason := each.objection(own))), None)
 
     def _fit(self, records: Sequence[Record]) -> StackedModel:
-        pairs = zip(self._each(records[0]), zip(*map(outputs_of, records), strict=True), strict=True)
+        pairs = zip(
+            self._each(records[0]), zip(*map(outputs_of, records), strict=True), strict=True
+        )
         return stacked([each.fit(own) for each, own in pairs])

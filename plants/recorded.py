@@ -1,9 +1,11 @@
 """A signal that was measured once, and is played again."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from ..core.arrays import Array
-from ..core.settings import Coefficients
 from .signals import Signal, Slot
 
 
@@ -12,7 +14,7 @@ class Recorded(Signal):
 
     kind = "recorded"
 
-    values: Coefficients
+    values: Annotated[tuple[float, ...], Field(min_length=1)]
     """The samples, at the plant's `dt`."""
 
     def generate(self, slot: Slot) -> Array:

@@ -103,7 +103,7 @@ class Process(Estimator[ProcessModel]):
             model,
             covariance=covariance,
             noise_variance=float(variance * y.spread[0] ** 2),
-            operating_input=u.centre,
+            operating_input=problem.u[:, 0] * u.spread + u.centre if self.at_rest else u.centre,
             details={"samples": problem.samples, "iterations": best.iterations, "d": solution.d},
         )
 

@@ -31,7 +31,9 @@ class Stretch:
         record = self.record
         r = None if record.r is None else record.r[:, index]
         names = record.output_names[index : index + 1]
-        return Stretch(record.replace(y=record.y[:, index], r=r, output_names=names), self.short_gap)
+        return Stretch(
+            record.replace(y=record.y[:, index], r=r, output_names=names), self.short_gap
+        )
 
     @cached_property
     def parts(self) -> list[Record]:
@@ -76,4 +78,6 @@ class Stretch:
         """Of the free run, with the state fitted to the first samples; NaN where none counts."""
         with np.errstate(all="ignore"):
             simulated, measured = free_run(model, self.record, fitted or len(self), self.short_gap)
-            return np.asarray(measured - np.clip(np.nan_to_num(simulated, nan=1e100), -1e100, 1e100))
+            return np.asarray(
+                measured - np.clip(np.nan_to_num(simulated, nan=1e100), -1e100, 1e100)
+            )

@@ -36,6 +36,8 @@ class Tie:
     instant: float = 0.0
     """The correlation of its innovations with an output's in the same sample, where it is clear;
     negative where it opposes the response that follows, as a controller's does."""
+    designed: bool = False
+    """Whether it mostly stands still or has few levels, unlike a linear controller's output."""
 
     @property
     def follows(self) -> bool:
@@ -89,7 +91,7 @@ def _tie(signals: Sequence[tuple[Array, Array]], index: int, depth: int, designe
     now, both = joined([y[:, depth:] for _, y in signals]), np.vstack([inputs, outputs])
     unforeseen = _left(inputs, target)
     if len(target) < 2 * len(both) + 10 or np.mean(unforeseen**2) < 1e-12:
-        return Tie()
+        return Tie(designed=designed)
     innovations = np.array([_left(both, row) for row in now])
     ends = np.cumsum([u.shape[1] - depth for u, _ in signals])[:-1]
     pieces = np.split(innovations, ends, axis=1)
@@ -102,7 +104,7 @@ def _tie(signals: Sequence[tuple[Array, Array]], index: int, depth: int, designe
     disturbed = np.mean(innovations**2) > 1e-14
     p_value = float(scipy.special.chdtrc(len(scores), statistic)) if disturbed else 1.0
     if designed:
-        return Tie(p_value)
+        return Tie(p_value, designed=True)
     own, moved, instant = _left(np.vstack([both, now]), target), _left(both, target), [0.0]
     share = float(own @ own / (unforeseen @ unforeseen))
     for row, e in zip(now, innovations, strict=True):

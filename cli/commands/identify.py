@@ -1,0 +1,78 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..options import AsJson, Out, default_folder
+from ..terminal import console, print_json, progress_bar, say
+
+_FLAGS = {"inputs": "input", "outputs": "output", "references": "reference"}
+
+
+def _settles(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Where the file is ambiguous")
+
+
+def _columns(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="COL", help=text)
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Text, a workbook or Parquet.")],
+    inputs: Annotated[list[str], _columns("--input", "A name, or a number from 1; may repeat.")],
+    outputs: Annotated[list[str], _columns("--output", "A name, or a number from 1; may repeat.")],
+    time: Annotated[list[str] | None, _columns("--time", "The time; found if left out.")] = None,
+    references: Annotated[
+        list[str] | None, _columns("--reference", "The set point of each output.")
+    ] = None,
+    dt: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The period; from the times if left out."),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    no_time: Annotated[
+        bool, typer.Option("--no-time", help="Take the rows as evenly spaced and in order.")
+    ] = False,
+    time_unit: Annotated[str | None, _settles("UNIT", "ns, us, ms, s, min, h or d.")] = None,
+    date_order: Annotated[str | None, _settles("ORDER", "dmy, mdy or ymd.")] = None,
+    timezone: Annotated[str | None, _settles("ZONE", "Such as Europe/Oslo, or UTC.")] = None,
+    max_gap: Annotated[float | None, _settles("SECONDS", "The longest gap to bridge.")] = None,
+    separator: Annotated[str | None, _settles("CHAR", "One character, tab or space.")] = None,
+    decimal: Annotated[str | None, _settles("MARK", 'The decimal mark, "." or ",".')] = None,
+    encoding: Annotated[str | None, _settles("NAME", "Such as cp1251.")] = None,
+    sheet: Annotated[str | None, _settles("NAME", "A sheet's name or number.")] = None,
+    header: Annotated[int | None, _settles("LINE", "The line of the names; 0 for none.")] = None,
+    missing: Annotated[list[str] | None, _settles("VALUE", "Stands for no value.")] = None,
+    sentinels: Annotated[bool, _settles("", "Take codes such as -9999 as missing.")] = True,
+    good: Annotated[list[str] | None, _settles("VALUE", "A quality that counts.")] = None,
+) -> None:
+    """Find a model for a logged record, say how far to trust it, and write its twin."""
+    from ...core.errors import InputError, SettingError
+    from ...harness.files import make_report_folder
+    from ...harness.identification.procedure import identify
+    from ...reports.identification import document, print_identification, write_identification
+
+    if no_time and time:
+        raise InputError("--time and --no-time contradict each other")
+    folder = out or default_folder(str(file))
+    with progress_bar("steps") as progress:
+        try:
+            if out is not None and file.exists():
+                make_report_folder(folder)  # before the work, so that a bad folder costs none
+            found = identify(
+                file, inputs=inputs, outputs=outputs, references=references or (), dt=dt,
+                time=() if no_time else time, time_unit=time_unit, date_order=date_order,
+                timezone=timezone, max_gap=max_gap, separator=separator, decimal=decimal,
+                encoding=encoding, sheet=sheet, header=header, missing=missing or (),
+                sentinels=sentinels, good=good or (), progress=progress,
+            )  # fmt: skip
+        except SettingError as error:
+            key = error.place.partition("[")[0]
+            flag = "" if key in ("", "file") else f"--{_FLAGS.get(key, key).replace('_', '-')}: "
+            raise InputError(flag + error.cause) from None
+        report = write_identification(found, folder, file.stem)
+    print_identification(found, console(stderr=as_json), console(stderr=True))
+    say(f"Report: {report}\nTwin: {folder / 'twin.toml'}")
+    if as_json:
+        print_json(document(found))

@@ -1,0 +1,31 @@
+"""The disturbance that a model leaves in a record."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.models.base import Model
+from ...core.models.stacked import StackedModel, outputs_of
+from ...core.record import Record
+from ...core.residuals import prediction_errors
+from ...estimators.regression import autoregression
+
+
+def colour(errors: Array) -> tuple[Array, float]:
+    """D and the standard deviation of e, for one signal as e/D. Missing samples are passed over."""
+    known = errors[~np.isnan(errors)]
+    if not known.size or not np.ptp(known):
+        return np.ones(1), 0.0
+    d, share = autoregression(known - known.mean())
+    return d, float(known.std() * np.sqrt(share))
+
+
+def one_step_errors(model: Model, record: Record) -> Array:
+    """The prediction errors, with the initial state fitted."""
+    if isinstance(model, StackedModel):
+        return np.hstack(list(map(one_step_errors, model.parts, outputs_of(record))))
+    with np.errstate(all="ignore"):
+        errors = prediction_errors(model, record)
+    if len(d := model.details.get("d", ())) > 1:  # a process model keeps its noise model there
+        errors = np.convolve(errors[:, 0], d)[: len(errors), None]
+        errors[: len(d) - 1] = np.nan
+    return errors

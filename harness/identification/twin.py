@@ -1,0 +1,207 @@
+"""A scenario in which the chosen model is the truth."""
+
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import DivergedError, EstimationError, NotApplicableError, SettingError
+from ...core.models.base import Model
+from ...core.models.block_oriented import BlockOrientedModel
+from ...core.models.continuous import ContinuousModel
+from ...core.models.linear import LinearModel
+from ...core.models.polynomial import PolynomialModel, as_polynomial
+from ...core.models.stacked import StackedModel, stacked
+from ...core.models.static_maps import StaticMap
+from ...core.record import Record
+from ...estimators.controller import ControllerIdentification
+from ...scenarios.scenario import Scenario
+from .noise import colour
+from .results import Identification, Rated, is_linear
+from .stretch import Stretch
+
+Table = dict[str, Any]
+_MOST_SAMPLES, _POINTS = 10_000, 41
+
+
+def twin(found: Identification, name: str = "twin") -> Scenario:
+    """The plant works in deviations from an operating point, so that it starts in balance."""
+    truth = found.best
+    remarks = [f"The {truth.name} model of {', '.join(found.record.output_names)} is the truth."]
+    if isinstance(truth.model, StackedModel) and not is_linear(truth.model):
+        truth = next(each for each in found.models if is_linear(each.model))
+        remarks = [f"The truth is {truth.name}, the best linear model, not the chosen one."]
+    record = max(found.whole.filled, key=len)[:_MOST_SAMPLES]
+    settles = truth.pole_radius < 1 - 1 / len(record)
+    level = record.u[0] if settles else record.u.mean(axis=0)
+    table: Table = {
+        "name": name,
+        "samples": len(record),
+        "seeds": 20,
+        "max_failure_rate": 1.0,  # that a method fails on this plant is a result
+        "plant": _plant(truth, found.first_half, level) | {"dt": record.dt},
+        "estimators": [each.estimator.table() | {"name": each.name} for each in found.models],
+    }
+    shown = ", ".join(f"{n} = {v:.6g}" for n, v in zip(record.input_names, level, strict=True))
+    remarks.append(f"Signals are deviations from the steady state at {shown}.")
+    if found.closed_loop:
+        try:
+            loop = _loop(found.first_half, record, level)
+            said = [*remarks, "The loop is closed by the controller identified from the record."]
+            closed = Scenario(**table, **loop, description=" ".join(said))
+            closed.simulate()
+            return closed
+        except (DivergedError, EstimationError, NotApplicableError, SettingError) as error:
+            remarks.append(f"The loop is left open, unlike the plant's: {error}.")
+    remarks.append("The input is the record's own.")
+    table["reference"] = _replay(record.u - level)
+    return Scenario(**table, description=" ".join(remarks))
+
+
+def as_toml(scenario: Scenario) -> str:
+    """With each list of numbers wrapped like text, and the long recorded signals last."""
+    import tomli_w
+
+    def set_keys(settings: Any) -> Any:
+        if isinstance(settings, tuple):
+            return [set_keys(each) for each in settings]
+        if not hasattr(settings, "model_fields_set"):
+            return settings
+        fields = type(settings).model_fields
+        values = {
+            key: getattr(settings, key)
+            for key in sorted(fields, key=lambda key: key == "max_iterations")
+            if getattr(settings, key) != fields[key].default or re.fullmatch("n[a-fk]|dt", key)
+        }
+        kind = {"kind": settings.kind} if settings.kind else {}
+        return kind | {key: set_keys(value) for key, value in values.items()}
+
+    def wrapped(numbers: re.Match[str]) -> str:
+        lines = textwrap.wrap(" ".join(numbers[1].split()).rstrip(","), 92, break_on_hyphens=False)
+        return f"[{lines[0]}]" if len(lines) == 1 else "[\n    " + "\n    ".join(lines) + "\n]"
+
+    table = set_keys(scenario)
+    lists = {
+        key: table.pop(key, []) for key in ("controller", "estimators", "validation", "reference")
+    }
+    parts = [tomli_w.dumps(table)]
+    for key, entries in lists.items():
+        for entry in entries:
+            parts.append(re.sub(r"(?m)^\[(\[?)(?=\w)", rf"[\1{key}.", tomli_w.dumps(entry)))
+            parts[-1] = f"[[{key}]]\n{parts[-1]}"
+    return re.sub(r"\[\n([-+0-9.e,\s]+)\]", wrapped, "\n".join(parts))
+
+
+def _replay(signals: Array) -> list[Table]:
+    return [{"kind": "recorded", "values": [float(f"{x:.10g}") for x in row]} for row in signals.T]
+
+
+def _plant(truth: Rated, half: Stretch, level: Array) -> Table:
+    model, errors = truth.model, half.errors(truth.model)
+    if isinstance(model, BlockOrientedModel):
+        return _with_maps(model, half, level, errors[:, 0])
+    if model.shape[0] == 1:
+        return _polynomial(_with_noise(model, errors[:, 0]))
+    if isinstance(model, StackedModel):
+        parts = list(map(_with_noise, model.parts, errors.T))
+        system = stacked(parts).state_space()
+        variances = np.array([part.noise_variance for part in parts])
+    elif isinstance(model, LinearModel):
+        system, variances = model.state_space(), np.diag(np.asarray(model.noise_variance))
+    matrices = {name: getattr(system, name) for name in "abcdk"}
+    if not len(system.a):  # static gains alone; the plant needs a state
+        matrices |= {"a": [[0.0]], "b": 0 * system.d[:1], "c": 0 * system.d[:, :1], "k": None}
+    return {"kind": "state-space", **matrices, "noise_sd": np.sqrt(variances)}
+
+
+def _with_noise(model: Model, errors: Array) -> PolynomialModel:
+    """The sampled form without offset; a model without a noise model gets one for its errors."""
+    if isinstance(model, ContinuousModel):  # path by path, which keeps each input's poles apart
+        lates = model.dead_time or [0.0] * len(model.num)
+        paths = [
+            _sampled(ContinuousModel(num=[num], den=[den], dead_time=[late], dt=model.dt))
+            for num, den, late in zip(model.num, model.den, lates, strict=True)
+        ]
+        model = PolynomialModel(b=[p.b[0] for p in paths], f=[p.f[0] for p in paths], dt=model.dt)
+    found = replace(_sampled(model), offset=None, covariance=None, operating_input=None)
+    if len(found.a) + len(found.c) + len(found.d) > 3:
+        return replace(found, noise_variance=float(np.ravel(found.noise_variance or 0.0)[0]))
+    d, deviation = colour(errors)
+    return replace(found, d=d, noise_variance=deviation**2)
+
+
+def _sampled(model: Model) -> PolynomialModel:
+    found = as_polynomial(model)
+    if found is None:
+        raise EstimationError(f"a {type(model).__name__} has no polynomial form")
+    return found
+
+
+def _polynomial(model: PolynomialModel) -> Table:
+    b, f = [each.tolist() or [0.0] for each in model.b], [each.tolist() for each in model.f]
+    return {
+        "kind": "polynomial", "a": model.a, "c": model.c, "d": model.d,
+        "b": b[0] if len(b) == 1 else b, "f": f[0] if len(f) == 1 else f,
+        "noise_sd": float(np.sqrt(model.noise_variance or 0.0)),
+    }  # fmt: skip
+
+
+def _with_maps(model: BlockOrientedModel, half: Stretch, level: Array, errors: Array) -> Table:
+    """Each map as points over the range that the first half visits."""
+
+    def points(curve: StaticMap, seen: Array, centre: float) -> list[Array]:
+        x = np.unique(np.append(np.linspace(seen.min(), seen.max(), _POINTS), centre).round(12))
+        return [x - centre, curve(x) - curve(centre)]
+
+    def maps(layer: Sequence[Any]) -> list[StaticMap]:
+        return [block for block in layer if isinstance(block, StaticMap)]
+
+    u = np.vstack([part.u for part in half.parts])
+    linear = next(block for block in model.blocks if isinstance(block, PolynomialModel))
+    table = _polynomial(_with_noise(linear, errors)) | {"kind": "hammerstein-wiener"}
+    if first := maps(model.layers[0]):
+        table["input_maps"] = list(map(points, first, u.T, level))
+        u, level = (
+            np.array([curve(x) for curve, x in zip(first, signal.T, strict=True)]).T
+            for signal in (u, level)
+        )
+    for curve in maps(model.layers[-1]):
+        resting = replace(linear, operating_input=level)
+        inner = resting.simulate(np.vstack([level, u]))[:, 0]
+        table["output_map"] = points(
+            curve, inner, float(resting.simulate([level] * len(level))[0, 0])
+        )
+    return table
+
+
+def _loop(half: Stretch, record: Record, level: Array) -> Mapping[str, Any]:
+    """The controllers and the reference. Without a logged set point, a steady one is assumed."""
+    loops, steady = record.y.shape[1], record.r is None
+    if record.u.shape[1] != loops:
+        raise NotApplicableError("it has not one input for each output")
+    if steady:
+        half = Stretch(half.record.replace(r=0 * half.record.u + np.nanmean(half.record.y, 0)), 0)
+    controllers = []
+    for number in range(loops):
+        law = half.fit(ControllerIdentification(loop=number + 1))[0]
+        part = max(half.filled, key=len).loop(number + 1)
+        u, error = part.u[:, 0], (np.asarray(part.r) - part.y)[:, 0]
+        left = (np.convolve(u, law.den)[: len(u)] - np.convolve(error, law.num)[: len(u)])[10:]
+        if not np.median(np.abs(left - np.median(left))) < 0.3 * np.median(np.abs(np.diff(u))):
+            advice = "; pass the set point as --reference" if steady else ""
+            raise EstimationError(f"no linear controller explains {part.input_names[0]}{advice}")
+        limits = law.limits and [limit - level[number] for limit in law.limits]
+        controllers.append(
+            {"kind": "linear", "num": law.num, "den": law.den, "limits": limits,
+             "anti_windup": law.anti_windup}
+        )  # fmt: skip
+    reference = np.zeros((1, loops)) if record.r is None else record.r - record.r[0]
+    loop = {"controller": controllers, "reference": _replay(reference)}
+    if not reference.any():  # a noise-free validation run would not move at all
+        swings = record.y.std(axis=0)
+        loop["validation"] = [{"kind": "prbs", "amplitude": each, "hold": 10} for each in swings]
+    return loop
