@@ -11,16 +11,21 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError
+from ..core.filtering import filtered
 from ..core.models.controller import ControllerModel
+from ..core.polynomials import root_radius
 from ..core.record import Record
 from ..core.settings import Count, Interval, Order, Positive
 from .base import Estimator
 from .regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
 from .scaling import Scaling
 
+#: A scaled residual below this is the rounding of the arithmetic.
+_EXACT = 1e-9
+
 
 class ControllerIdentification(Estimator[ControllerModel]):
-    """Fits S u = R (r - y) + bias by least squares, at the order where its moments settle.
+    """Fits S u = R (r - y) + control_offset, at the order where its discrete moments settle.
 
     The controller computes u from the logged y, so noise on y adds no error. Samples at a limit,
     and those that look back on one, are left out.
@@ -37,9 +42,11 @@ class ControllerIdentification(Estimator[ControllerModel]):
     tolerance: Positive = 0.05
     """The relative change up to which the moments count as settled."""
     limits: Interval | None = None
-    """[low, high] of u; by default its extremes, where it rests on them while r - y moves."""
+    """[low, high] of u; by default those extremes at which it stays against its own law."""
+    instruments: bool = True
+    """Whether to use instrumental variables. Least squares is biased where u is logged rounded."""
     offset: bool = True
-    """Whether to fit the bias."""
+    """Whether to fit control_offset."""
     loop: Count | None = None
     """Which of several loops, counted from 1."""
 
@@ -54,26 +61,24 @@ class ControllerIdentification(Estimator[ControllerModel]):
         return None
 
     def _fit(self, records: Sequence[Record]) -> ControllerModel:
-        data = _Log([record.loop(self.loop or 1) for record in records], self.limits, self.offset)
+        data = _Log([record.loop(self.loop or 1) for record in records], self)
         if self.order is not None:
             return data.model(self.order)
         models, deviations = data.nested(self.max_order + 1)
         integrates = models[-1].integrates
         moments = np.array([model.moments(integrates) for model in models])
         # Moments can agree by chance, so the order must also fit about as well as the highest.
-        fits = deviations <= 2 * deviations[-1] + 1e-9
-        settled = (
-            order
-            for order in range(self.max_order + 1)
-            if fits[order]
-            and (deviations[order] < 1e-9 or self._agree(*moments[order : order + 2]))
-        )
-        order = next(settled, None)
+        fitting = np.flatnonzero(deviations[:-1] <= 2 * deviations[-1] + _EXACT).tolist()
+        changes = {
+            order: 0.0 if deviations[order] < _EXACT else _change(*moments[order : order + 2])
+            for order in fitting
+        }
+        order = next((order for order in fitting if changes[order] <= self.tolerance), None)
         if order is None:
-            order = self.max_order
+            order = min(changes, key=changes.__getitem__, default=self.max_order)
             warnings.warn(
-                f"the controller's moments do not settle up to order {order}; raise max_order, "
-                "or set the order if u is logged coarsely",
+                f"the controller's moments do not settle up to order {self.max_order}, and "
+                f"{order} was taken; raise max_order, or set the order if u is logged coarsely",
                 ConvergenceWarning,
                 stacklevel=2,
             )
@@ -81,13 +86,13 @@ class ControllerIdentification(Estimator[ControllerModel]):
         table = {degree: row for degree, row in enumerate(moments) if np.isfinite(row).all()}
         return replace(model, details={**model.details, "moments": table})
 
-    def _agree(self, lower: Array, higher: Array) -> bool:
-        """Mn is in samples^n and may be 0, so its scale is M0 times the response's span^n."""
-        if not (np.isfinite([lower, higher]).all() and higher[0]):
-            return False
-        span = max(1.0, abs(higher[1] / higher[0]), abs(higher[2] / higher[0]) ** 0.5)
-        scale = abs(higher[0]) * span ** np.arange(3)
-        return bool((np.abs(lower - higher) <= self.tolerance * scale).all())
+
+def _change(lower: Array, higher: Array) -> float:
+    """Mn is in samples^n and may be 0, so its scale is M0 times the response's span^n."""
+    if not (np.isfinite([lower, higher]).all() and higher[0]):
+        return np.inf
+    span = max(1.0, abs(higher[1] / higher[0]), abs(higher[2] / higher[0]) ** 0.5)
+    return float((np.abs(lower - higher) / abs(higher[0]) / span ** np.arange(3)).max())
 
 
 def open_loop(record: Record) -> str | None:
@@ -110,19 +115,16 @@ def free_samples(u: Array, limits: tuple[float, float] | None, memory: int) -> A
 class _Log:
     """The scaled errors and control signals of one loop."""
 
-    def __init__(
-        self, records: Sequence[Record], limits: tuple[float, float] | None, offset: bool
-    ) -> None:
+    def __init__(self, records: Sequence[Record], method: ControllerIdentification) -> None:
         errors = [record.r - record.y for record in records if record.r is not None]
         if any(np.isnan(each).any() for each in errors):
             raise EstimationError("r has missing samples; pass the complete stretches as a list")
         inputs = [record.u[:, 0] for record in records]
-        self.offset, self.raw = offset, inputs
-        self.limits = limits or _resting_limits(joined(inputs), np.concatenate(errors)[:, 0])
-        self.input, self.error = (
-            Scaling.of([r.u for r in records], offset),
-            Scaling.of(errors, offset),
-        )
+        self.offset, self.instruments = method.offset, method.instruments
+        self.raw, self.given = inputs, method.limits
+        self.limits = self.given or _resting_limits(joined(inputs), np.concatenate(errors)[:, 0])
+        self.input = Scaling.of([record.u for record in records], self.offset)
+        self.error = Scaling.of(errors, self.offset)
         self.u = [self.input.apply(each) for each in inputs]
         self.e = [self.error.apply(each)[:, 0] for each in errors]
 
@@ -142,39 +144,75 @@ class _Log:
             )
         return rows, free
 
+    def _basis(self, order: int, free: Array) -> Array:
+        """Orthonormal instruments, a column each. Rounding in the last `order` u is not in them."""
+        longer = 2 * order + 1
+        parts = [
+            lagged([(e, range(longer)), (u, range(order + 1, longer))], order, self.offset)
+            for u, e in zip(self.u, self.e, strict=True)
+        ]
+        return np.asarray(np.linalg.qr(joined(parts)[:, free].T)[0])
+
     def nested(self, highest: int) -> tuple[list[ControllerModel], Array]:
-        """The fit of every order on the same samples, and the rms of its scaled residuals."""
+        """The fit of every order on the same samples, and the least rms of its scaled residuals."""
         rows, free = self.equations(highest)
-        triangle = np.asarray(np.linalg.qr(rows[:, free].T, mode="r")).T
-        models, deviations = [], []
-        for order in range(highest + 1):
-            regressors = triangle[: self.offset + 2 * order + 1]
-            theta = least_squares(regressors, triangle[-1])
-            models.append(self._in_record_units(theta)[0])
-            deviations.append(np.linalg.norm(triangle[-1] - theta @ regressors))
-        return models, np.array(deviations) / np.sqrt(free.sum())
+        sizes = [self.offset + 2 * order + 1 for order in range(highest + 1)]
+        data = np.asarray(np.linalg.qr(rows[:, free].T, mode="r")).T
+        thetas = [least_squares(data[:size], data[-1]) for size in sizes]
+        misfits = np.array([data[-1] - theta @ data[: len(theta)] for theta in thetas])
+        deviations = np.linalg.norm(misfits, axis=1) / np.sqrt(free.sum())
+        if self.instruments and deviations[-1] > _EXACT:
+            data = rows[:, free] @ self._basis(highest, free)
+            thetas = [least_squares(data[:size], data[-1]) for size in sizes]
+        return [self._in_record_units(theta)[0] for theta in thetas], deviations
 
     def model(self, order: int) -> ControllerModel:
         rows, free = self.equations(order)
         used = rows[:, free]
         theta = least_squares(used[:-1], used[-1])
+        if self.instruments and np.std(used[-1] - theta @ used[:-1]) > _EXACT:
+            basis = self._basis(order, free)
+            explained = used @ basis @ basis.T
+            refined = least_squares(explained[:-1], explained[-1])
+            # Instruments leave a spare common factor anywhere, and an unstable one cannot be run.
+            radii = [root_radius(self._in_record_units(each)[0].den) for each in (refined, theta)]
+            if radii[0] <= max(radii[1], 1) + 0.01:
+                used, theta = explained, refined
         residuals = rows[-1] - theta @ rows[:-1]
         variance = residuals[free] @ residuals[free] / (free.sum() - len(theta))
-        inverse, undetermined = inverse_gram(used[:-1])
         model, jacobian = self._in_record_units(theta)
+        # Rounding of the logged u reaches the residuals through S.
+        inverse, undetermined = inverse_gram(used[:-1])
+        weights = np.zeros((len(theta), len(free)))
+        weights[:, free] = jacobian @ inverse @ used[:-1]
+        weights = filtered(model.den / np.linalg.norm(model.den), np.ones(1), weights[:, ::-1])
         lost = np.abs(jacobian) @ undetermined > 0
+        noise = np.sqrt(variance) + _EXACT
+        limits = self.limits if self.given else self._confirmed(order, residuals, noise)
         # Just off a limit, the equation in the logged u holds only with anti-windup.
-        released = joined([free_samples(u, self.limits, 0)[order:] for u in self.raw]) & ~free
-        held = released.any() and np.mean(residuals[released] ** 2) <= 9 * variance + 1e-16
+        released = joined(
+            [
+                (free_samples(u, limits, 0) & ~free_samples(u, limits, order))[order:]
+                for u in self.raw
+            ]
+        )
+        held = released.any() and np.mean(residuals[released] ** 2) <= (3 * noise) ** 2
         return replace(
             model,
-            limits=self.limits,
+            limits=limits,
             anti_windup=bool(held),
-            covariance=mark_undetermined(
-                variance * jacobian @ inverse @ jacobian.T, lost, model.parameters
-            ),
+            covariance=mark_undetermined(variance * weights @ weights.T, lost, model.parameters),
             details={"order": order, "samples": int(free.sum())},
         )
+
+    def _confirmed(self, order: int, residuals: Array, noise: float) -> tuple[float, float] | None:
+        """The limits that held u back. A rounded u also rests on its extremes, but by the law."""
+        u = joined([each[order:] for each in self.raw])
+        low, high = (
+            limit if (side * residuals[u == limit] < -5 * noise).any() else side * np.inf
+            for side, limit in zip((-1, 1), self.limits or (-np.inf, np.inf), strict=True)
+        )
+        return (low, high) if np.isfinite([low, high]).any() else None
 
     def _in_record_units(self, theta: Array) -> tuple[ControllerModel, Array]:
         """The controller, and the derivatives of its parameters by θ."""
@@ -186,7 +224,9 @@ class _Log:
             centre = self.input.centre[0]
             rows.append(spread * unit[:1] + centre * s.sum(0) - self.error.centre[0] * r.sum(0))
             bias = float(centre + rows[-1][0] @ theta)
-        model = ControllerModel(num=r @ theta, den=np.concatenate([[1], s @ theta]), bias=bias)
+        model = ControllerModel(
+            num=r @ theta, den=np.concatenate([[1], s @ theta]), control_offset=bias
+        )
         return model, np.vstack(rows)
 
 

@@ -16,7 +16,7 @@ from .base import Estimate, Model
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ControllerModel(Estimate):
-    """S u = R (r - y) + bias, followed by any limits, in ascending powers of q^-1.
+    """S u = R (r - y) + control_offset, followed by any limits, in ascending powers of q^-1.
 
     `num` is R and `den` is S, and the parameters are ``r0``, ``r1``, ..., ``s1``, ...
     """
@@ -25,7 +25,7 @@ class ControllerModel(Estimate):
 
     num: Array
     den: Array
-    bias: float | None = None
+    control_offset: float | None = None
     """None where the structure has none."""
     limits: tuple[float, float] | None = None
     anti_windup: bool = False
@@ -40,7 +40,9 @@ class ControllerModel(Estimate):
     def parameters(self) -> dict[str, float]:
         named = {f"r{lag}": value for lag, value in enumerate(self.num.tolist())}
         named |= {f"s{lag}": value for lag, value in enumerate(self.den[1:].tolist(), 1)}
-        return named if self.bias is None else named | {"bias": float(self.bias)}
+        if self.control_offset is not None:
+            named["control_offset"] = float(self.control_offset)
+        return named
 
     @property
     def law(self) -> ControlLaw:
@@ -82,7 +84,7 @@ class ControllerModel(Estimate):
         if record.r is None or record.y.shape[1] != 1 or record.u.shape[1] != 1:
             raise InputError("a controller runs on one loop with its reference; see Record.loop")
         first = max(len(self.num), len(self.den)) - 1
-        driven = np.convolve((record.r - record.y)[:, 0], self.num) + (self.bias or 0.0)
+        driven = np.convolve((record.r - record.y)[:, 0], self.num) + (self.control_offset or 0.0)
         low, high = self.limits or (-np.inf, np.inf)
         remembered = record.u[:, 0].copy()
         for k in range(first, len(record)):

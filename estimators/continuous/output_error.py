@@ -82,13 +82,14 @@ class OutputError:
         return theta
 
     def search(self, starts: Sequence[Array], max_iterations: int) -> Minimum:
-        """Levenberg-Marquardt from the best start, and from the next ones if that fails."""
+        """Levenberg-Marquardt from the best start, and from the next ones if it ends badly."""
         best: Minimum | None = None
         for start in starts[:3]:
             found = minimise(self, self.from_continuous(start), self.allowed, max_iterations)
             if best is None or found.loss < best.loss:
                 best = found
-            if best.converged:
+            on_bound = np.abs(np.roots(self.problem.denominator(best.theta))).max() > 0.99 * FASTEST
+            if best.converged and not on_bound:
                 break
         if best is None or not np.isfinite(best.loss):
             raise EstimationError("the simulation overflows from every start value")

@@ -57,7 +57,7 @@ class MomentEquation:
         return found
 
     def _judged(self, theta: Array) -> FilteredEquation:
-        return FilteredEquation(self.problem, self.problem.bounded(theta))
+        return FilteredEquation(self.problem, self.problem.tamed(theta))
 
 
 def projected(regressors: Array, instruments: Array) -> Array:

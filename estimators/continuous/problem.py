@@ -24,6 +24,7 @@ from ..scaling import Scaling
 
 #: Per sample. A pole further left has died out by the next sample, so the data cannot place it.
 FASTEST = 10.0
+_NYQUIST = 3.1  # just below π
 
 
 @dataclass(frozen=True)
@@ -126,10 +127,25 @@ class Problem:
     def bounded(self, theta: Array, growth: float = FASTEST) -> Array:
         """θ with its poles below the Nyquist frequency, and real parts up to `growth`."""
         roots = np.roots(self.denominator(theta))
-        moved = np.clip(roots.real, -FASTEST, growth) + 1j * np.clip(roots.imag, -3.1, 3.1)
+        moved = np.clip(roots.real, -FASTEST, growth) + 1j * np.clip(
+            roots.imag, -_NYQUIST, _NYQUIST
+        )
         if np.array_equal(moved, roots):
             return theta
         return np.concatenate([np.poly(moved).real[1:], theta[self.a.stop :]])
+
+    def tamed(self, theta: Array) -> Array:
+        """`bounded` for a regression's estimate, whose spare poles may lie anywhere.
+
+        A pole that is too fast to see becomes stable, and the gain is kept.
+        """
+        roots = np.roots(self.denominator(theta))
+        wild = (np.abs(roots.real) > FASTEST) | (np.abs(roots.imag) > _NYQUIST)
+        if not wild.any():
+            return theta
+        moved = np.where(wild, -np.minimum(np.abs(roots), FASTEST), roots)
+        factor = np.prod(moved[wild] / roots[wild]).real
+        return np.concatenate([np.poly(moved).real[1:], factor * theta[self.a.stop :]])
 
     def in_record_units(self, theta: Array) -> tuple[ContinuousModel, Array]:
         """The model, and the derivatives of its parameters by θ."""

@@ -46,6 +46,6 @@ def refine(equation: FilteredEquation, max_iterations: int, through_loop: bool) 
             return Refinement(equation, explained, iteration, True)
         if best is None or equation.loss < best.equation.loss:
             best = Refinement(equation, explained, iteration, False)
-        equation = FilteredEquation(problem, problem.bounded(equation.theta + step))
+        equation = FilteredEquation(problem, problem.tamed(equation.theta + step))
     assert best is not None
     return replace(best, iterations=max_iterations)

@@ -4,13 +4,18 @@ Differentiating the whole loop by θ gives equations 13 and 14 of Hadid et al.:
 σ_y = H σ_u + (∂H/∂θ) u and S σ_u = -R σ_y, with σ_u = 0 while the controller is at a limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix
 from ...core.compiled import Kernel
+from ...core.control_law import ControlLaw
+from ...core.errors import DivergedError, InputError
+from ...core.models.continuous import ContinuousModel
+from ...core.models.controller import ControllerModel
 from ...core.polynomials import pad
+from ...core.record import Record
 from .problem import Run
 
 
@@ -34,14 +39,50 @@ def respond(run: Run, system: Array, state: Array) -> Response:
     y, u, remembered = np.zeros((3, len(run.y), count))
     y[:, 0], u[:, 0], remembered[:, 0] = run.y, run.u, run.u
     terms, settings, r = np.zeros((2, 0)), np.zeros(4), run.y
-    if law is not None and law.limits is not None and run.r is not None:
+    if law is not None and run.r is not None:
         terms = np.array([pad(law.num, len(law.den)), pad(law.den, len(law.num))])
-        settings, r = np.array([*law.limits, law.anti_windup, run.bias]), run.r
+        limits = law.limits or (-np.inf, np.inf)
+        settings, r = np.array([*limits, law.anti_windup, run.bias], dtype=float), run.r
     _run_loop(
         np.ascontiguousarray(system.reshape(count, -1).T), np.array(state.T, order="C"), terms,
         settings, run.first, run.lag, np.ascontiguousarray(r), y, u, remembered,
     )  # fmt: skip
     return Response(y[run.first :, 0], u[:, 0], y[run.first :, 1:].T, u[run.first :, 1:].T)
+
+
+def simulate_loop(
+    model: ContinuousModel, record: Record, controller: ControlLaw | ControllerModel | None = None
+) -> Record:
+    """The record that a model gives under a controller, by default the record's, for its set point.
+
+    The run starts in the model's equilibrium for the record's first u, and uses nothing else of
+    u and y. Any sensor noise is left out.
+    """
+    law = controller.law if isinstance(controller, ControllerModel) else controller
+    law = law or next(iter(record.controller), None)
+    if law is None or record.r is None or (record.y.shape[1], record.u.shape[1]) != (1, 1):
+        raise InputError("simulate_loop needs one loop with its reference, and a controller")
+    if not isinstance(model, ContinuousModel) or model.shape != (1, 1):
+        raise InputError("simulate_loop needs a continuous-time model of one input")
+    if len(model.num[0]) == len(model.den[0]):
+        raise InputError("simulate_loop needs a model with fewer zeros than poles")
+    if np.isnan(record.r).any() or np.isnan(record.u[0, 0]):
+        raise InputError("simulate_loop needs every sample of r, and the first of u")
+    plant = replace(model, dt=record.dt, operating_input=record.u[0]).state_space()
+    state, past = plant.equilibrium(), max(len(law.num), len(law.den)) - 1
+    r = np.pad(record.r[:, 0] - plant.offset, (past, 0), mode="edge")
+    y = r.copy()
+    if model.den[0][-1]:
+        y[:] = state[0]
+    else:  # a plant that integrates rests at any level, so it is put at the set point
+        basis = np.linalg.svd(np.eye(len(state)) - plant.a)[2][-1]
+        state = state + basis * (r[0] - state[0]) / basis[0]
+    bias = controller.control_offset if isinstance(controller, ControllerModel) else None
+    run = Run(np.full(len(r), record.u[0, 0]), y, past, 0, r, law, bias or 0.0)
+    found = respond(run, np.column_stack([plant.a, plant.b, plant.drift])[None], state[None])
+    if not np.isfinite(found.y).all():
+        raise DivergedError("the loop diverges with this model")
+    return record.replace(u=found.u[past:], y=found.y + plant.offset, channels={}, baseline=None)
 
 
 @Kernel

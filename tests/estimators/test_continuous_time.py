@@ -11,6 +11,7 @@ from plantbench.estimators.continuous.closed_loop import CLSRIVC, LoopDecomposit
 from plantbench.estimators.continuous.methods import SRIVC, ContinuousOE, PartialMoments
 from plantbench.estimators.continuous.output_error import OutputError, SampledOutputError
 from plantbench.estimators.continuous.partial_moments import start_values
+from plantbench.estimators.continuous.simulation import simulate_loop
 
 PLANT = {"kind": "continuous", "num": [1, 3], "den": [1, 2, 4], "dt": 0.05}
 TRUE = {"den1": 2, "den0": 4, "num1": 1, "num0": 3}
@@ -59,6 +60,17 @@ def test_gain_and_time_constants_of_any_lag(fast, ratio, gain):
     model = ContinuousOE(zeros=0, offset=False, form="time-constants").fit(Record(u, y, 0.5))
     expected = {"gain": gain, "tp1": fast, "tp2": fast * ratio}
     assert model.parameters == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::plantbench.core.PlantbenchWarning")
+@pytest.mark.parametrize("method", [PartialMoments, SRIVC, ContinuousOE, *IN_LOOP])
+def test_a_spare_pole_does_not_spoil_the_response(method, loop):
+    plant = {"kind": "continuous", "num": [1], "den": [4.5, 1]}
+    record = loop(plant, controller={"kind": "linear", "num": [0.3], "den": [1, -1]})
+    omega = np.array([0.001, 0.1, 0.5])
+    response = method().fit(record).frequency_response(omega)[:, 0, 0]
+    # A spare pole is held at 10/dt, which turns the phase by up to ω dt/10.
+    assert response == pytest.approx(1 / (4.5j * omega + 1), rel=0.06)
 
 
 @pytest.mark.parametrize("method", IN_LOOP)
@@ -144,6 +156,16 @@ def test_errors_of_time_constants_follow_from_those_of_the_coefficients(simulate
     factored = SRIVC(poles=1, form="time-constants").fit(record)
     expected = plain.standard_errors["den0"] / plain.parameters["den0"] ** 2
     assert factored.standard_errors["tp1"] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("den", [[1, 2, 4], [1, 2, 0]])
+def test_a_model_runs_in_its_loop_as_the_engine_runs_it(den, simulate):
+    reference = {"kind": "steps", "times": [1, 9], "values": [3, -1]}
+    controller = PI | {"limits": [-2, 4.5], "anti_windup": True}
+    plant = PLANT | {"den": den, "delay": 0.07}
+    record, truth = simulate(plant, reference=reference, controller=controller)
+    again = simulate_loop(truth.model, record)
+    assert np.hstack([again.u, again.y]) == pytest.approx(np.hstack([record.u, record.y]), abs=1e-9)
 
 
 def test_what_does_not_fit_is_refused(simulate, loop):

@@ -38,7 +38,7 @@ def test_order_and_coefficients_are_found(controller, order, loop):
     assert model.details["order"] == order
     assert model.num[: len(law.num)] == pytest.approx(law.num)
     assert model.den == pytest.approx(law.den, abs=1e-9)
-    assert model.bias == pytest.approx(50 * law.den.sum(), abs=1e-8)
+    assert model.control_offset == pytest.approx(50 * law.den.sum(), abs=1e-8)
     assert model.limits is None
 
 
@@ -56,6 +56,33 @@ def test_saturated_samples_are_left_out(anti_windup, loop):
 def test_the_model_runs_as_the_controller_did(loop):
     record = loop(PID | {"limits": [-2.0, 1.5], "anti_windup": True})
     assert ControllerIdentification().fit(record).simulate(record) == pytest.approx(record.u)
+
+
+def test_instruments_remove_the_bias_that_a_rounded_u_gives(simulate):
+    rounded = {"kind": "quantisation", "signal": "u", "size": 0.01, "where": "log"}
+    plant = {"kind": "electric-furnace", "logged_zone": 1}
+    table = {"samples": 4000, "reference": (), "faults": [rounded]}
+    records = [simulate(plant, seed, **table)[0] for seed in range(20)]
+    models = [ControllerIdentification(order=2).fit(record) for record in records]
+    z = np.array([(m.parameters["s1"] + 0.677) / m.standard_errors["s1"] for m in models])
+    # The mean of 20 standard normals has sd 0.22, and their sd 0.16.
+    assert abs(z.mean()) < 0.8
+    assert z.std() == pytest.approx(1, abs=0.5)
+    plain = ControllerIdentification(order=2, instruments=False).fit(records[0])
+    assert plain.parameters["s1"] > -0.64
+    # A rounded u rests on its extremes, which are no limits.
+    assert sum((record.u == record.u.min()).sum() > 2 for record in records)
+    assert all(model.limits is None for model in models)
+
+
+@pytest.mark.parametrize("order", [3, 4, 5])
+def test_spare_orders_on_a_coarse_u_give_a_controller_that_runs(order, simulate):
+    rounded = {"kind": "quantisation", "signal": "u", "size": 0.1, "where": "log"}
+    plant = {"kind": "electric-furnace", "logged_zone": 1}
+    for seed in range(4):
+        record = simulate(plant, seed, samples=3000, reference=(), faults=[rounded])[0]
+        model = ControllerIdentification(order=order).fit(record)
+        assert model.simulate(record) == pytest.approx(record.u, abs=1)
 
 
 def test_the_moments_settle_where_u_is_rounded(loop):
