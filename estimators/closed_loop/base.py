@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError
+from ...core.errors import EstimationError, NotApplicableError
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
@@ -110,9 +110,9 @@ class LoopEstimator(Estimator[PolynomialModel]):
         size = self.equation.size
         rows = joined([lagged([(each, range(size))], size - 1, self.offset) for each in signals])
         if inverse_gram(rows)[1][:size].any():
-            raise EstimationError(
-                f"{name} has too little excitation: {size} coefficients of A and B need "
-                f"{-(-size // 2)} frequencies or more; use a richer signal or lower orders"
+            raise NotApplicableError(
+                f"{self.label} needs more excitation from {name}: {size} coefficients of A and B "
+                f"take {-(-size // 2)} frequencies or more; use a richer signal or lower orders"
             )
 
     def _model(self, signals: Signals, found: Solution) -> PolynomialModel:

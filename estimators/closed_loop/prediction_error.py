@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
-from ...core.errors import ConvergenceWarning, EstimationError, ExcitationWarning, SettingError
+from ...core.errors import ConvergenceWarning, EstimationError, ExcitationWarning, NotApplicableError, SettingError
 from ...core.filtering import filtered
 from ...core.polynomials import is_stable, root_radius, trim
 from ...core.record import Record
@@ -173,8 +173,8 @@ class VCL(_KnownLoopEstimator):
     def _solve(self, signals: Signals) -> Solution:
         drives = _virtual_inputs(signals, [self._law(record) for record in signals.records])
         if drives is None or _is_idle(signals):
-            raise EstimationError(
-                "the loop has no excitation: u follows from y by the controller alone; "
+            raise NotApplicableError(
+                f"{self.label} needs excitation, but u follows from y by the controller alone; "
                 "move the reference, or add a signal to u"
             )
         self._require_excitation(drives, "the virtual input")

@@ -133,15 +133,15 @@ def test_a_missing_or_idle_reference_is_named(looped, method):
     with pytest.raises(NotApplicableError, match="reference r, which is constant"):
         method().fit(record.replace(r=np.ones(len(record))))
     sine = looped(noise={"noise_sd": 0.1}, reference={"kind": "multisine", "frequencies": [0.3]})
-    with pytest.raises(EstimationError, match=r"too little excitation.*2 frequencies"):
+    with pytest.raises(NotApplicableError, match=r"needs more excitation.*2 frequencies"):
         method().fit(sine)
 
 
 def test_a_loop_that_only_noise_moves_is_named(looped):
     record = looped(noise={"noise_sd": 0.1}, reference={"kind": "constant"})
-    with pytest.raises(EstimationError, match="no excitation"):
+    with pytest.raises(NotApplicableError, match="needs excitation"):
         VCL().fit(record)
-    with pytest.raises(EstimationError, match="no excitation"):
+    with pytest.raises(NotApplicableError, match="needs excitation"):
         VCL(num=[0.1]).fit(record)
     with pytest.warns(ExcitationWarning, match="-1/controller"):
         Direct(nk=2, nc=0, nd=0).fit(record)

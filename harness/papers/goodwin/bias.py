@@ -27,7 +27,8 @@ def equation_59() -> list[Cell | Figure]:
     silent, first = _pointwise("without a reference", quiet, 0.0, Verdict.REPRODUCED, "")
     excited, second = _pointwise(
         "with a reference", records, REFERENCE_VARIANCE, Verdict.DIFFERS,
-        "The formula's response is not causal. A fit tends to the nearest causal one.",
+        f"No model can follow the formula: {_acausal_share():.0%} of its bias, by energy, comes "
+        "before the input. A fit tends to the nearest causal response.",
     )  # fmt: skip
     caption = f"Direct fits of 40 pulse-response terms, as the mean of {_RUNS} runs."
     return [
@@ -67,7 +68,7 @@ def equation_73() -> list[Cell | Figure]:
             name,
             [
                 Series("equation 73", swept, limits[:, index]),
-                Series("Monte Carlo", gains, np.array(means)[:, index], "points"),
+                Series("Monte Carlo", gains, np.array(means)[:, index], "crosses"),
                 Series("plant", swept, np.full(len(swept), TRUE[index]), "dashed"),
             ],
         )
@@ -85,6 +86,15 @@ def _limit(gain: float | None, reference_variance: float = REFERENCE_VARIANCE) -
     virtual = None if gain is None else _integrator(gain)
     model = asymptotic_model(PLANT.model(), _integrator(), reference_variance, virtual)
     return np.array([-model.a[1], model.b[0][1]])
+
+
+def _acausal_share() -> float:
+    """Of the energy in the pulse response of equation 59, the share at lags up to 0."""
+    count, plant = 2**12, PLANT.model()
+    omega = (np.arange(count) + 0.5) * 2 * np.pi / count
+    formula = biased_response(plant, _integrator(), REFERENCE_VARIANCE, omega)
+    energy = np.abs(np.fft.ifft(formula - plant.frequency_response(omega)[:, 0, 0])) ** 2
+    return float(1 - energy[1 : count // 2].sum() / energy.sum())
 
 
 def _against_limit(table: str, case: str, runs: Array, limits: Array) -> list[Cell]:
