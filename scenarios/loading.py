@@ -1,6 +1,7 @@
 """Finding and reading scenario files."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,15 +79,23 @@ def read(path: Path) -> Scenario:
         limit = f"the limit of {limits.FILE_BYTES:,} for a scenario file"
         raise InputError(f"{path}: {size:,} bytes exceed {limit}")
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         try:
             table = tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"{path}: not valid TOML: {error}") from None
+            raise InputError(f"{path}: not valid TOML: {error}{_quoted(text, error)}") from None
         with errors_in(path):
             return Scenario(**_resolved({"name": path.stem} | table, path.parent))
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+
+
+def _quoted(text: str, error: Exception) -> str:
+    """The line that an error points to, with invisible characters spelt out."""
+    place = re.search(r"at line (\d+)", str(error))
+    return f": {text.split(chr(10))[int(place[1]) - 1]!r:.100}" if place else ""
 
 
 @contextmanager

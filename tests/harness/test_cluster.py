@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import Future
 from dataclasses import replace
 
 import psutil
@@ -10,6 +11,7 @@ import pytest
 
 from plantbench.core import InputError
 from plantbench.harness import cluster, run
+from plantbench.harness.protocol import Job
 
 distributed = pytest.importorskip("distributed")
 
@@ -89,3 +91,13 @@ def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
 def test_a_bad_address_is_bad_input(loop, write, address):
     with pytest.raises(InputError, match=r"^scheduler: "):
         run(write(loop), scheduler=address)
+
+
+def test_a_batch_that_dask_gives_up_is_split_until_one_trial_is_to_blame(dask):
+    future = Future()
+    future.set_exception(distributed.KilledWorker("task", None, 3))
+    again = []
+    with cluster.Cluster(dask[0]) as pool:
+        assert not list(pool._collect(future, [Job(0, 7, (0, 1))], again.append))
+        (lost,) = pool._collect(future, again[1], again.append)
+    assert (len(again), lost.seed, lost.estimator, lost.result.status) == (2, 7, 1, "crash")

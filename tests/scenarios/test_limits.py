@@ -37,3 +37,12 @@ def test_a_swept_length_is_refused_too(loop, write):
 def test_absurd_toml_is_bad_input(write, value):
     with pytest.raises(InputError, match=r"loop\.toml: "):
         plan([write(f"samples = {value}")])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("\n", "the file is empty"), ("seeds = 1\nname =\xa0'a'", r"line 2.*name =\\xa0")],
+)
+def test_a_file_that_looks_right_is_explained(write, text, message):
+    with pytest.raises(InputError, match=message):
+        plan([write(text)])
