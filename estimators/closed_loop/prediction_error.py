@@ -11,7 +11,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
-from ...core.errors import ConvergenceWarning, EstimationError, ExcitationWarning, NotApplicableError, SettingError
+from ...core.errors import (
+    ConvergenceWarning,
+    EstimationError,
+    ExcitationWarning,
+    NotApplicableError,
+    SettingError,
+)
 from ...core.filtering import filtered
 from ...core.polynomials import is_stable, root_radius, trim
 from ...core.record import Record
