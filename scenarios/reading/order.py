@@ -120,9 +120,11 @@ def _without_setbacks(seconds: Array, rows: Any, options: ReadOptions, notes: No
         again = mended[at:end] <= mended[at - 1] + step / 4
         later = mended[at:end][again]
         near = earlier[np.minimum(np.searchsorted(earlier, later - 0.55 * step), at - 1)]
-        if (np.abs(near - later) <= 0.55 * step).mean() < 0.5 or copies[at:end][again].all():
+        hour = abs(back + step - _HOUR) < step / 2 and back > 5 * step
+        passed = (np.abs(near - later) <= 0.55 * step).mean() >= 0.5
+        if not (passed or (hour and len(later) > 2)) or copies[at:end][again].all():
             continue  # rows out of place, or exports that overlap
-        restart = mended[at] <= earlier[0] + step and abs(back + step - _HOUR) > step / 2
+        restart = mended[at] <= earlier[0] + step and not hour
         pause = (options.short_gap(step) + 2) * step if restart else 0.0
         mended[at:] += back + step + pause
         notes.warn(
