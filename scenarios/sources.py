@@ -22,7 +22,7 @@ PREFIX = "plantbench_user_"
 FOLDERS: set[str] = set()
 _NOT_USERS = sys.stdlib_module_names | {"plantbench", "__main__", ""}
 # A module that mentions one of these may import any of its neighbours.
-_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "run_path", "run_module"}
+_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "run_path", "exec"}
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -121,3 +122,12 @@ def test_what_fails_or_vanishes_is_a_regression():
 
 def test_holm_by_hand():
     assert holm([0.04, 0.01, 0.03, 0.5]) == pytest.approx([0.09, 0.04, 0.09, 0.5])
+
+
+def test_a_swept_file_matches_in_another_checkout():
+    def swept(folder):
+        result = made(response_error=ERRORS)
+        case = json.dumps({"plant.file": f"{folder}log.csv"})
+        return replace(result, trials=result.trials.assign(case=case))
+
+    assert compare(swept("/home/project/"), swept("D:\\ci\\")).passed
