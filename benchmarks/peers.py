@@ -1,0 +1,183 @@
+"""Public interface against public interface, on the same 3000 samples."""
+
+import contextlib
+import io
+import warnings
+
+import control
+import numpy as np
+from measure import header, row, side_by_side, verdict
+from sippy_unipi import system_identification
+from statsmodels.tsa.ardl import ARDL
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from plantbench.core.criteria import relative_error
+from plantbench.core.models.foreign import as_estimate
+from plantbench.estimators import ARMAX, ARX, BJ, OE, Subspace
+from plantbench.scenarios import Scenario
+
+OMEGA = np.geomspace(np.pi / 1000, np.pi, 256)
+LAG = {"kind": "polynomial", "b": [0, 0.2], "noise_sd": 0.5}
+
+
+def scenario(plant, **table):
+    return Scenario(
+        name="b", samples=3000, plant=plant, reference={"kind": "white", "sd": 2}, **table
+    )
+
+
+def report(work, peer, ours, theirs, accuracy, target, accurate=True):
+    mine, other = side_by_side(ours, theirs)
+    aim = f"{target}×: {verdict(other / mine >= target and accurate)}" if target else ""
+    row(
+        work, f"{mine * 1e3:.2f}", peer, f"{other * 1e3:.1f}", f"{other / mine:.0f}×", aim, accuracy
+    )
+
+
+def saturated_loop():
+    controller = {"kind": "linear", "num": [0.3], "den": [1, -1], "limits": [-1, 1]}
+    loop = scenario(LAG | {"a": [1, -0.8]}, controller=controller)
+    record, truth = loop.simulate(0)
+    drive = [record.r[:, 0], truth.signals["noise"][:, 0]]
+
+    def update(_, x, inputs, __):
+        y = x[0] + inputs[1]
+        integral = x[1] + 0.3 * (inputs[0] - y)
+        return [0.8 * y + 0.2 * min(max(integral, -1), 1), integral]
+
+    system = control.nlsys(
+        update, lambda _, x, u, __: x[0] + u[1], states=2, inputs=2, outputs=1, dt=1
+    )
+
+    def theirs():
+        return control.input_output_response(system, record.time, drive).outputs
+
+    accuracy = f"outputs differ by {np.abs(theirs().ravel() - record.y[:, 0]).max():.0e}"
+    report(
+        "saturated closed loop",
+        "python-control `nlsys`",
+        lambda: loop.simulate(0),
+        theirs,
+        accuracy,
+        100,
+    )
+
+
+def sippy(record, method, **options):
+    with contextlib.redirect_stdout(io.StringIO()):
+        return system_identification(record.y.T, record.u.T, method, **options)
+
+
+def race(work, plant, estimator, peer, fit, to_system, target, seeds=1):
+    """Accuracy is `response_error`: of the timed record, or the median of several."""
+    runs = [scenario(plant).simulate(seed) for seed in range(seeds)]
+    errors = [
+        [
+            relative_error(model.sampled_response(OMEGA), truth.model.sampled_response(OMEGA))
+            for model in (estimator.fit(record), as_estimate(to_system(fit(record)), 1.0))
+        ]
+        for record, truth in runs
+    ]
+    mine, other = np.median(errors, axis=0)
+    record, accuracy = runs[0][0], f"{mine:.4f} against {other:.4f}"
+    accurate = seeds == 1 or mine <= other
+    report(
+        work, peer, lambda: estimator.fit(record), lambda: fit(record), accuracy, target, accurate
+    )
+
+
+def sarimax(record):
+    # Its own regression-with-ARMA-errors form is another model; y[k-1] as a regressor gives ARMAX.
+    regressors = np.column_stack([record.y[:-1], record.u[:-1]])
+    return SARIMAX(record.y[1:, 0], regressors, order=(0, 0, 2)).fit(disp=False).params
+
+
+def fits():
+    armax = LAG | {"a": [1, -0.8], "c": [1, -0.5, 0.6]}
+    ours = ARMAX(na=1, nb=1, nc=2, offset=False)
+    race(
+        "ARMAX(1,1,2)",
+        armax,
+        ours,
+        "statsmodels `SARIMAX`",
+        sarimax,
+        lambda p: control.tf([p[1]], [1, -p[0]], 1),
+        200,
+    )
+    for work, plant, estimator, method, options, target in [
+        (
+            "ARMAX(1,1,2)",
+            armax,
+            ours,
+            "ARMAX",
+            {"ARMAX_orders": [1, 1, 2, 0], "ARMAX_mod": "OPT"},
+            None,
+        ),
+        (
+            "OE(1,1)",
+            LAG | {"f": [1, -0.8]},
+            OE(nb=1, nf=1, offset=False),
+            "OE",
+            {"OE_orders": [1, 1, 0]},
+            300,
+        ),
+        (
+            "Box-Jenkins(1,1,1,1)",
+            LAG | {"f": [1, -0.8], "c": [1, 0.5], "d": [1, -0.6]},
+            BJ(nb=1, nf=1, nc=1, nd=1, offset=False),
+            "BJ",
+            {"BJ_orders": [1, 1, 1, 1, 0]},
+            300,
+        ),
+    ]:
+        race(
+            work,
+            plant,
+            estimator,
+            "SIPPY `OPT`",
+            lambda r, m=method, o=options: sippy(r, m, **o),
+            lambda s: s.G,
+            target,
+        )
+    race(
+        "ARX(2,2)",
+        LAG | {"a": [1, -1.5, 0.7], "b": [0, 1, 0.5]},
+        ARX(),
+        "statsmodels `ARDL`",
+        lambda r: ARDL(r.y[:, 0], 2, r.u, 2, causal=True).fit().params,
+        lambda p: control.tf(p[3:], [1, -p[1], -p[2]], 1),
+        3,
+    )
+    rng = np.random.default_rng(0)
+    a = np.array([[0.8, 0.3, 0, 0], [-0.3, 0.8, 0, 0], [0, 0, 0.9, 0], [0, 0, 0, 0.4]])
+    plant = {
+        "kind": "state-space",
+        "a": a,
+        "b": rng.normal(size=(4, 2)),
+        "c": rng.normal(size=(2, 4)),
+    }
+    race(
+        "subspace, order 4, 2×2",
+        plant | {"noise_sd": 0.5},
+        Subspace(order=4, offset=False),
+        "SIPPY `N4SID`",
+        lambda r: sippy(r, "N4SID", SS_fixed_order=4),
+        lambda s: control.ss(s.A, s.B, s.C, s.D, 1),
+        5,
+        seeds=50,
+    )
+
+
+def main():
+    warnings.filterwarnings("ignore", module="sippy|statsmodels|casadi|control")
+    header(
+        "work",
+        "plantbench (ms)",
+        "peer",
+        "peer (ms)",
+        "ratio",
+        "target",
+        "accuracy, ours against theirs",
+    )
+    saturated_loop()
+    fits()
