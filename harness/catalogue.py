@@ -45,11 +45,17 @@ def settings(declared: type[Settings]) -> list[Setting]:
             for name, meaning in _field_docs(base).items():
                 meanings.setdefault(name, meaning)
     fields = declared.model_fields
-    return [
-        Setting(name, _spelt(fields[name]), meanings.get(name, ""))
-        for name in dict.fromkeys([*meanings, *fields])
-        if name in fields
-    ]
+    found = []
+    for name in filter(fields.__contains__, dict.fromkeys([*meanings, *fields])):
+        default = fields[name].default
+        if isinstance(default, Settings) and not default.kind:  # a table of further settings
+            found.append(Setting(name, "", meanings.get(name, "")))
+            for inner in settings(type(default)):
+                own = _toml(default.table()[inner.name]) if inner.default else ""
+                found.append(Setting(f"{name}.{inner.name}", own, inner.meaning))
+        else:
+            found.append(Setting(name, _spelt(fields[name]), meanings.get(name, "")))
+    return found
 
 
 def _spelt(field: Any) -> str:
@@ -58,6 +64,10 @@ def _spelt(field: Any) -> str:
     value = field.get_default(call_default_factory=True)
     if value is None or value == ():
         return ""
+    return _toml(value)
+
+
+def _toml(value: Any) -> str:
     return json.dumps(value, default=lambda inner: inner.table(), ensure_ascii=False)
 
 
