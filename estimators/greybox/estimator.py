@@ -99,9 +99,11 @@ class GreyBox(Estimator[GreyBoxModel]):
             records, self.equations, self.parameters, own, self.constants, self.derived,
             self.functionals, self.noise_sd,
         )  # fmt: skip
-        moved = np.unique(np.concatenate([p for s in self.stages for p in problem.moved_by(s)]))
+        moves = zip(*map(problem.moved_by, self.stages), strict=True)
+        free, searched = (np.concatenate(places) for places in moves)
         results = run_stages(problem, self.stages, self.max_iterations)
-        assessment = assess(results[-1].cost, results[-1].theta, moved)
+        last, moved = results[-1], np.union1d(free, searched)
+        assessment = assess(last.cost, last.theta, moved, np.setdiff1d(searched, free))
         fields = model_fields(results, assessment, assessment.names)
         return GreyBoxModel(**fields, states=tuple(own[0])).with_equations(self.equations)
 

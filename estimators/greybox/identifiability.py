@@ -1,11 +1,13 @@
 """What the data alone say about each parameter, from the Jacobian of the outputs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from ...core.arrays import Array
+from ...core.errors import EstimationError
 from ...core.filtering import filtered
 from ...core.models.greybox import DETERMINED, run_equations
 from ..regression import autoregression, normalised
@@ -29,7 +31,7 @@ class Assessment:
     combinations: tuple[dict[str, float], ...]
 
 
-def assess(cost: Cost, theta: Array, places: Array) -> Assessment:
+def assess(cost: Cost, theta: Array, places: Array, stepped: Iterable[int] = ()) -> Assessment:
     """Linearise the outputs in the parameters at `places`, leaving priors and functionals out."""
     problem = cost.problem
     labels, scales = [problem.labels[place] for place in places], problem.scales(theta)[places]
@@ -40,7 +42,10 @@ def assess(cost: Cost, theta: Array, places: Array) -> Assessment:
         values = problem.values(theta)
         return np.append(cost.outputs(cost.simulate(values)), [values[0][n] for n in derived])
 
-    rows = differences(outputs, problem, theta, places) * scales[:, None]
+    rows = differences(outputs, problem, theta, places, stepped=stepped) * scales[:, None]
+    if not np.isfinite(rows).all():
+        name = labels[int(np.argmin(np.isfinite(rows).all(axis=1)))]
+        raise EstimationError(f"the equations are not finite near the fitted {name}; bound it")
     jacobian, gradients = np.hsplit(rows, [len(cost.target)])
     gram, norms = normalised(jacobian @ jacobian.T)
     strengths, directions = np.linalg.eigh(gram)

@@ -190,10 +190,16 @@ def differences(
     theta: Array,
     places: Array,
     centre: Array | None = None,
+    stepped: Iterable[int] = (),
 ) -> Array:
-    """Derivatives by θ[places], one a row: forward from the value `centre`, else central."""
+    """Derivatives by θ[places], one a row: forward from the value `centre`, else central.
+
+    Those in `stepped` are taken over a whole step, since they may act only in jumps.
+    """
     scales, (low, high) = problem.scales(theta), problem.bounds
     steps = np.clip(np.abs(theta), 1e-2 * scales, scales) * (1e-4 if centre is None else 1e-6)
+    for place in stepped:
+        steps[place] = problem.unknowns[place][1].step
 
     def at(place: int, value: float) -> Array:
         moved = theta.copy()

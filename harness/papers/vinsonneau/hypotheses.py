@@ -83,8 +83,8 @@ def structure() -> list[Cell]:
     return [
         compared(
             "Section III-B", "parameters apart from welds", 39, structural + 7, 0,
-            note=f"{structural} that we fit, and the 7 initial conditions that the paper states. We "
-            "fit 3 of those; the filter starts in its periodic steady state.",
+            note=f"{structural} that we fit, and the 7 initial conditions that the paper states. "
+            "We fit 3 of those; the filter starts in its periodic steady state.",
             by_construction=True,
         ),
         compared("Section III-B", "parameters for each weld", 7, per_weld, 0, by_construction=True),
