@@ -34,7 +34,8 @@ class OrderSelection(Estimator[Model]):
     >>> u, e = np.random.default_rng(0).standard_normal((2, 300))
     >>> record = Record(u, np.convolve(u, [0, 3, 2, 1])[:300] + e)
     >>> orders = {"na": [0, 1], "nb": range(1, 6)}
-    >>> OrderSelection(estimator={"kind": "arx"}, orders=orders).fit(record).details["orders"]
+    >>> chooser = OrderSelection(estimator={"kind": "arx"}, orders=orders, criterion="bic")
+    >>> chooser.fit(record).details["orders"]
     {'na': 0, 'nb': 3}
     """
 

@@ -134,20 +134,21 @@ class BlockOrientedModel(Model):
         u, pulses = self._inputs(data, initial_from), np.zeros(self.pulse_count(True))
         with np.errstate(over="ignore", invalid="ignore"):
             if initial_from and isinstance(data, Record):
-                pulses = self._fitted_pulses(u[:initial_from], data.y[:initial_from], pulses)
+                pulses = self.fitted_pulses(u[:initial_from], data.y[:initial_from], True)
             return np.column_stack([each.signal for each in self.trace(u, pulses, True, False)])
 
-    def _fitted_pulses(self, u: Array, y: Array, pulses: Array) -> Array:
-        """By Gauss-Newton steps, which are halved until they help."""
-        size, present = len(self.vector()), ~np.isnan(y.T)
+    def fitted_pulses(self, u: Array, y: Array, whole: bool, steps: int = 30) -> Array:
+        """The initial state that best explains y, by Gauss-Newton steps, halved until they help."""
+        size, pulses = len(self.vector()), np.zeros(self.pulse_count(whole))
+        present = ~np.isnan(y.T) & (np.arange(len(y)) >= (0 if whole else self.lead))
         spreads = [
             np.std(column[kept]) if kept.any() else 0
             for column, kept in zip(y.T, present, strict=True)
         ]
         weights = present / np.array([[spread or 1.0] for spread in spreads])
         best, lowest, step = pulses, np.inf, np.zeros_like(pulses)
-        for _ in range(20):
-            traces = self.trace(u, best + step, True, True)
+        for _ in range(steps):
+            traces = self.trace(u, best + step, whole, True)
             errors = (weights * (np.nan_to_num(y.T) - [each.signal for each in traces])).ravel()
             loss = errors @ errors
             if not loss <= lowest:

@@ -117,7 +117,8 @@ class BlockOriented(Estimator[BlockOrientedModel]):
     ) -> Iterator[list[Sequence[Block]]]:
         linear = self._linear_layer(maps, records, form)
         w = [_through(maps, record.u) for record in records]
-        x = [joined([block.simulate(each)[:, 0] for each in w]) for block in linear]
+        outputs = zip(*(record.y.T for record in records), strict=True)
+        x = [_run(block, w, _before(form, y)) for block, y in zip(linear, outputs, strict=True)]
         y = np.vstack([record.y for record in records]).T
         for share in shares:
             last = [self._output_map(form, *pair, share) for pair in zip(x, y, strict=True)]
@@ -148,6 +149,12 @@ def _check_levels(first: Sequence[Block], records: Sequence[Record]) -> None:
 
 def _through(maps: Sequence[StaticMap], u: Array) -> Array:
     return np.column_stack([f(x) for f, x in zip(maps, u.T, strict=True)]) if maps else u
+
+
+def _run(block: PolynomialModel, u: Sequence[Array], y: Sequence[Array]) -> Array:
+    """The block's output in all experiments, each from the state that suits its y."""
+    records = [Record(*pair, block.dt) for pair in zip(u, y, strict=True)]
+    return joined([block.simulate(each, initial_from=len(each))[:, 0] for each in records])
 
 
 def _before(form: Form | None, y: Sequence[Array]) -> Sequence[Array]:
@@ -235,7 +242,7 @@ class WienerHammerstein(BlockOriented):
             first = replace(
                 linear_block(self._oe, ahead, y, dt), operating_input=whole.operating_input
             )
-            x = joined([first.simulate(each)[:, 0] for each in u])
+            x = _run(first, u, y)
             for share in _SHARES[: 2 if self.inner_map in ("saturation", "dead-zone") else 1]:
                 curve = first_map(self.inner_map, self.terms, x, x, self.offset, share)
                 last = PolynomialModel(b=[b], f=[f], nk=[0], dt=dt)

@@ -23,7 +23,10 @@ def best_of(
     weights = 1 / Scaling.of([record.y for record in records], centred=True).spread[:, None]
     scouts: list[tuple[BlockOrientedModel, Minimum]] = []
     for start in starts:
-        theta = np.append(start.vector(), np.zeros(len(records) * start.pulse_count(False)))
+        _check_length(start, records)
+        with np.errstate(over="ignore", invalid="ignore"):
+            pulses = [start.fitted_pulses(record.u, record.y, False, steps=4) for record in records]
+        theta = np.concatenate([start.vector(), *pulses])
         found = _descend(start, theta, records, weights, min(_SCOUTING_STEPS, max_iterations))
         scouts = sorted([*scouts, (start, found)], key=lambda pair: pair[1].loss)[:2]
     start, best = min(
@@ -44,18 +47,23 @@ def _rank(rows: Array) -> int:
     return int((np.linalg.eigvalsh(normalised(rows @ rows.T)[0]) > 1e-12).sum())
 
 
+def _check_length(start: BlockOrientedModel, records: Sequence[Record]) -> None:
+    count, lengths = start.pulse_count(False), [len(record) for record in records]
+    share = (len(start.vector()) // len(records) + count) // start.shape[0]
+    needed = start.lead + max(count, share) + 1
+    if min(lengths) <= start.lead + count or sum(lengths) < needed * len(records):
+        raise EstimationError(
+            f"the record is too short: it has {min(lengths)} samples, and this structure "
+            f"needs {needed}"
+        )
+
+
 def _descend(
     start: BlockOrientedModel, theta: Array, records: Sequence[Record], weights: Array, steps: int
 ) -> Minimum:
     size, count, lead = len(start.vector()), start.pulse_count(False), start.lead
     targets = [record.y[lead:].T for record in records]
     samples = sum(target.size for target in targets)
-    if min(map(len, records)) < lead + count + 1 or samples <= len(theta):
-        needed = lead + max(count, len(theta) // len(records) // len(weights)) + 1
-        raise EstimationError(
-            f"the record is too short: it has {min(map(len, records))} samples, and this "
-            f"structure needs {needed}"
-        )
 
     def objective(theta: Array) -> tuple[Array, Callable[[], Array]]:
         model, pulses = start.with_vector(theta), theta[size:].reshape(len(records), count)

@@ -44,12 +44,14 @@ class Subspace(Estimator[StateSpaceModel]):
 
     order: Count | None = None
     """The number of states; if left out, the best by BIC up to 10."""
-    weighting: Literal["cva", "moesp", "n4sid", "predictor"] = "cva"
-    """How the projection is weighted before its SVD, or the predictor-based form."""
+    weighting: Literal["cva", "moesp", "n4sid", "predictor"] | None = None
+    """The weighting of the SVD; by default ``predictor`` where the record shows a closed loop."""
     horizon: Annotated[int, Field(ge=2)] | None = None
     """The samples of past and of future in a window; by default 20 to 40, if the record allows."""
     feedthrough: bool = False
     """Whether to fit D. Leave it off in closed loop."""
+    stable: bool = False
+    """Whether to mirror unstable poles into the unit circle, before B and D are fitted."""
     offset: bool = True
     """Whether to fit a constant for each output."""
 
@@ -68,13 +70,14 @@ class Subspace(Estimator[StateSpaceModel]):
         signals = [np.hstack([u.apply(record.u), y.apply(record.y)]) for record in records]
         horizon = self._horizon(records)
         data = Hankel(signals, len(u.spread), horizon, horizon, self.offset)
-        if self.weighting == "predictor":
+        weighting = self.weighting or ("predictor" if any(map(_closed, records)) else "cva")
+        if weighting == "predictor":
             directions = predicted(data, self.feedthrough, self.order or _HIGHEST_ORDER)
         else:
-            directions = projected(data, self.weighting)
+            directions = projected(data, weighting)
 
         def of_order(order: int) -> StateSpaceModel:
-            a, c, k, covariance = dynamics(data, directions, order, self.feedthrough)
+            a, c, k, covariance = dynamics(data, directions, order, self.feedthrough, self.stable)
             model = fit_gains(a, c, k, signals, self.feedthrough, self.offset)
             return replace(model, noise_variance=covariance)
 
@@ -84,7 +87,11 @@ class Subspace(Estimator[StateSpaceModel]):
             highest = min(_HIGHEST_ORDER, (horizon - 1) * data.outputs)
             model = _best_by_bic(map(of_order, range(1, highest + 1)), signals)
         _check_excitation(data, len(model.a))
-        details = {"horizon": horizon, "singular_values": directions.singular_values}
+        details = {
+            "weighting": weighting,
+            "horizon": horizon,
+            "singular_values": directions.singular_values,
+        }
         return replace(_in_record_units(model, u, y), dt=records[0].dt, details=details)
 
     def _horizon(self, records: Sequence[Record]) -> int:
@@ -111,8 +118,11 @@ class Subspace(Estimator[StateSpaceModel]):
         return horizon
 
 
+def _closed(record: Record) -> bool:
+    return bool(record.controller) or not (record.r is None or np.array_equal(record.r, record.u))
+
+
 def _best_by_bic(models: Iterable[StateSpaceModel], signals: Sequence[Array]) -> StateSpaceModel:
-    """Of models of rising order; it gives up three orders after the best."""
     scores: dict[StateSpaceModel, float] = {}
     for model in models:
         outputs, inputs = model.shape
@@ -120,10 +130,7 @@ def _best_by_bic(models: Iterable[StateSpaceModel], signals: Sequence[Array]) ->
         errors = np.vstack([prediction_errors(model, record) for record in records])
         size = len(model.a) * (inputs + 2 * outputs + len(signals))
         scores[model] = bic(determinant_loss(errors.T @ errors / len(errors)), size, len(errors))
-        best = min(scores, key=scores.__getitem__)
-        if len(model.a) - len(best.a) == 3:
-            break
-    return best
+    return min(scores, key=scores.__getitem__)
 
 
 def _check_excitation(data: Hankel, order: int) -> None:

@@ -34,7 +34,7 @@ def coefficients(targets: Array, regressors: Array) -> Array:
     """The smallest Θ that minimises ‖targets - Θ regressors‖, for rows of comparable size."""
     factor = _cholesky(regressors @ regressors.T) if len(regressors) else None
     if factor is None:
-        return np.asarray(np.linalg.lstsq(regressors.T, targets.T, rcond=1e-11)[0].T)
+        return np.asarray(np.linalg.lstsq(regressors.T, targets.T, rcond=1e-8)[0].T)
     return np.asarray(scipy.linalg.cho_solve((factor, True), regressors @ targets.T).T)
 
 

@@ -72,7 +72,7 @@ def _whitener(rows: Array) -> Array:
 
 
 def dynamics(
-    data: Hankel, directions: Directions, order: int, feedthrough: bool
+    data: Hankel, directions: Directions, order: int, feedthrough: bool, stable: bool
 ) -> tuple[Array, Array, Array, Array]:
     """A, C, K and the innovations' covariance, by regressing the next state and the output."""
     to_state = directions.states[:order]
@@ -87,6 +87,10 @@ def dynamics(
     transition = coefficients(following, np.vstack([known, innovation]))[:, : len(known)]
     noise = np.vstack([following - transition @ known, innovation])
     a, c, covariance = transition[:, :order], reading[:, :order], noise @ noise.T
+    if stable:
+        poles, modes = np.linalg.eig(a)
+        if np.abs(poles).max() > 1:
+            a = np.real(modes * poles / np.maximum(np.abs(poles), 1) ** 2 @ np.linalg.inv(modes))
     try:
         k = kalman_gain(a, c, covariance)
     except ValueError as error:

@@ -95,6 +95,16 @@ def test_the_poles_go_to_the_right_side_of_the_map(form):
     assert fit_on_fresh_data(model, system) > 99.99
 
 
+def test_a_cold_start_does_not_spoil_the_output_map():
+    def system(u):
+        x = lag(u, 0.98) - 6 * 0.98 ** np.arange(len(u))
+        return x + 0.1 * x**2
+
+    data = record(system, noise=0.001)
+    model = Wiener(**FIRST, terms=2).fit(data)
+    assert fit_percent(data.y, model.simulate(data, initial_from=len(data))) > 99.5
+
+
 def test_the_users_own_maps():
     def system(u):
         return 1000 * np.exp(resonant(np.tanh(1.7 * u)))

@@ -49,10 +49,27 @@ def test_order_and_noise_level_are_found_in_noise():
 def test_only_the_predictor_form_is_consistent_in_closed_loop(simulate, loop):
     parts = {key: loop[key] for key in ("controller", "reference")}
     data, truth = simulate(loop["plant"], samples=30_000, **parts)
-    fits = [Subspace(order=2, weighting=name).fit(data) for name in ("predictor", "cva")]
+    fits = [Subspace(order=2, weighting=name).fit(data) for name in (None, "cva")]
+    assert fits[0].details["weighting"] == "predictor"
     # The prediction-error method has a mean error of 0.02 on such records.
     assert error(fits[0], truth.model) < 0.07
     assert error(fits[1], truth.model) > 0.2
+
+
+def test_a_loop_that_only_a_few_sines_drive(simulate, loop):
+    """Its past is singular up to rounding, which must not be mistaken for information."""
+    sines = {"kind": "multisine", "period": 256.0, "harmonics": [3, 11, 29, 67], "amplitude": 10.0}
+    data, truth = simulate(
+        loop["plant"], samples=8192, controller=loop["controller"], reference=sines
+    )
+    assert error(Subspace(order=2).fit(data), truth.model) < 0.1
+
+
+def test_an_unstable_plant_is_found_unless_stability_is_asked_for(simulate):
+    plant = {"kind": "polynomial", "a": [1, -1.25], "b": [0, 1]}
+    data, _ = simulate(plant, controller={"kind": "linear", "num": [0.8], "den": [1]})
+    poles = [Subspace(order=1, stable=stable).fit(data).a[0, 0] for stable in (False, True)]
+    assert poles == pytest.approx([1.25, 0.8])
 
 
 def test_units_and_levels_do_not_matter():
