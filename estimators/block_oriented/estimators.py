@@ -19,7 +19,8 @@ from ...core.record import Record
 from ...core.settings import Count, Order, Orders
 from ..base import Estimator
 from ..polynomial import OE
-from ..regression import joined
+from ..regression import inverse_gram, joined
+from ..scaling import Scaling
 from .search import best_of
 from .start import FORMS, Form, first_map, input_shapes, inverse, linear_block, second_filters
 
@@ -73,7 +74,7 @@ class BlockOriented(Estimator[BlockOrientedModel]):
         starts = (BlockOrientedModel(layers=layers) for layers in self._starts(records))
         model, minimum = best_of(starts, records, self.max_iterations)
         minimum.warn_if_unfinished()
-        _check_levels(model.layers[0], records)
+        _check_excitation(model.layers[0], records)
         return model
 
     def _input_layers(self, form: Form, records: Sequence[Record]) -> list[list[StaticMap]]:
@@ -131,20 +132,20 @@ class BlockOriented(Estimator[BlockOrientedModel]):
         return replace(curve, offset=0.0 if curve is form else float(np.mean(y - curve(x))))
 
 
-def _check_levels(first: Sequence[Block], records: Sequence[Record]) -> None:
-    """An input has to move, and to visit more levels than a map on it has parameters."""
-    inputs = np.vstack([record.u for record in records]).T
-    sizes = [len(block.values) for block in first if isinstance(block, StaticMap)]
-    for name, u, size in zip(
-        records[0].input_names, inputs, sizes or [1] * len(inputs), strict=True
-    ):
-        if (found := len(np.unique(u))) < (needed := max(size, 1) + 1):
-            warnings.warn(
-                f"the data do not excite the model: {name} takes {found} value(s), and this "
-                f"structure needs {needed}",
-                ExcitationWarning,
-                stacklevel=2,
-            )
+def _check_excitation(first: Sequence[Block], records: Sequence[Record]) -> None:
+    """Inputs must move apart from each other, and visit more levels than a map has parameters."""
+    u = np.vstack([record.u for record in records])
+    sizes = [len(block.values) for block in first if isinstance(block, StaticMap)] or [1] * len(u.T)
+    faults = [
+        f"{name} takes {found} value(s), and this structure needs {needed}"
+        for name, levels, size in zip(records[0].input_names, u.T, sizes, strict=True)
+        if (found := len(np.unique(levels))) < (needed := max(size, 1) + 1)
+    ]
+    if inverse_gram(Scaling.of([u], centred=True).apply(u).T)[1].any():
+        faults.append("one input is a combination of the others")
+    if faults:
+        message = f"the data do not excite the model: {faults[0]}"
+        warnings.warn(message, ExcitationWarning, stacklevel=2)
 
 
 def _through(maps: Sequence[StaticMap], u: Array) -> Array:

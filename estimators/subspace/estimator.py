@@ -99,21 +99,18 @@ class Subspace(Estimator[StateSpaceModel]):
         inputs, outputs = records[0].u.shape[1], records[0].y.shape[1]
         lengths, least = [len(record) for record in records], self._least_horizon(outputs)
 
-        mean = sum(lengths) / len(lengths)
-
-        def needed(horizon: int, share: float) -> int:
-            windows: float = share * horizon * (2 * inputs + outputs) + 1
-            return 2 * horizon - 1 + math.ceil(windows / len(records))
-
-        def suffices(horizon: int, share: float) -> bool:
-            return min(lengths) >= 2 * horizon and mean >= needed(horizon, share)
+        def lacking(horizon: int, share: float) -> int:
+            """Windows. A record too short for one serves only to fit B, D and the offset."""
+            windows = sum(max(length - 2 * horizon + 1, 0) for length in lengths)
+            wanted: int = math.ceil(share * horizon * (2 * inputs + outputs)) + 1
+            return wanted - windows
 
         choices = range(max(20, 80 // (inputs + outputs), 2 * least), least, -1)
-        horizon = self.horizon or next((each for each in choices if suffices(each, 6)), least)
-        if not suffices(horizon, 1.5):
+        horizon = self.horizon or next((each for each in choices if lacking(each, 6) <= 0), least)
+        if (more := lacking(horizon, 1.5)) > 0:
             raise EstimationError(
-                f"the record is too short: it has {min(lengths)} samples, and a horizon of "
-                f"{horizon} needs {needed(horizon, 1.5)}"
+                f"the record is too short: it has {max(lengths)} samples, and a horizon of "
+                f"{horizon} needs {max(*lengths, 2 * horizon - 1) + more}"
             )
         return horizon
 

@@ -77,6 +77,7 @@ class Hankel:
         self.inputs, self.outputs = inputs, signals[0].shape[1] - inputs
         self.past, self.future = past, future
         span, channels = past + future, signals[0].shape[1]
+        signals = [signal for signal in signals if len(signal) >= span]
         self.windows = sum(len(signal) - span + 1 for signal in signals)
 
         def blocks() -> Iterator[Array]:

@@ -72,6 +72,12 @@ def test_an_unstable_plant_is_found_unless_stability_is_asked_for(simulate):
     assert poles == pytest.approx([1.25, 0.8])
 
 
+def test_one_short_stretch_does_not_shorten_the_horizon():
+    model = Subspace(order=3).fit([record(0, 1000), record(1, 3)])
+    assert model.details["horizon"] == 20
+    assert error(model) < 1e-7
+
+
 def test_units_and_levels_do_not_matter():
     data, scale = record(1, noise=0.5), np.array([1e6, 1e-3])
     moved = Record(data.u * [1e-6, 1] + [0, 1e4], data.y * scale + [0, 50])
