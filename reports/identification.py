@@ -174,7 +174,7 @@ def html(found: Identification, title: str, twin: str) -> str:
     dynamics: list[Block] = [plots.step_picture(found, curves)]
     if curves.bode is None:
         dynamics.append("The model is nonlinear, so it has no Bode plot.")
-    else:
+    elif curves.bode[0].any():
         dynamics.append(plots.bode_picture(found, curves.omega, curves.bode))
     models: list[Block] = [_models(found), _legend(found), Code(str(found.model))]
     if tuning is not None and tuning is not found.best:

@@ -148,5 +148,6 @@ def bode_picture(found: Identification, omega: Array, bode: Array) -> Picture:
                 phase.set_ylabel("phase (degrees)")
         for axes in grid[-1]:
             axes.set_xlabel(f"frequency (rad/{'s' if found.reading.timed else 'sample'})")
+            axes.set_xlim(omega[0], omega[-1])  # also where a response is zero
             logarithmic(axes, "x")
     return picture

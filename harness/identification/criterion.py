@@ -37,10 +37,11 @@ def criterion(model: Model, data: Stretch, closed_loop: bool, at_rest: bool = Fa
         return _whitened(free, floors, weight - sum(len(den) - 1 for den in model.den), 0)
     found = math.inf
     if closed_loop or pole_radius(model) < 1 + 2 / len(data):
-        found = _whitened(data.errors(model), floors, weight, states)
+        # A noise model plays no part here, but of two equal runs that without one should win.
+        found = _whitened(data.errors(model), floors, weight + noise / 4, states)
         if noise or isinstance(model, LinearModel):
             ahead = np.vstack([one_step_errors(model, part) for part in data.parts])
-            found = min(found, _whitened(ahead, floors, weight + noise, states))
+            found = min(found, _whitened(ahead, floors, weight + 1.5 * noise, states))
     return found
 
 

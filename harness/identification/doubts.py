@@ -1,5 +1,6 @@
 """Plain warnings: the reasons not to take a model at face value."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -76,9 +77,9 @@ def _of_feedback(found: Identification) -> Iterator[str]:
             )
         elif each.tie.feedback:
             yield (
-                f"Feedback: {each.name} reacts to the outputs, so this is a closed loop, and the "
-                "model was chosen by its prediction errors. If nothing but disturbances moved the "
-                f"loop, {_INVERSE}; pass the set point as --reference."
+                f"Feedback: {each.name} reacts to the outputs, so this is a closed loop. If it is "
+                f"one without excitation, which only disturbances move, {_INVERSE}. Pass the set "
+                "point as --reference."
             )
         elif each.tie.instant > 0.3:
             yield (
@@ -90,20 +91,32 @@ def _of_feedback(found: Identification) -> Iterator[str]:
 
 def _of_fit(found: Identification) -> Iterator[str]:
     best = found.best
-    first = found.first_half.record.y
-    for name, fit, y in zip(found.record.output_names, best.output_fits, first.T, strict=True):
-        if np.nanmin(y) == np.nanmax(y):
+    if best.pole_radius > 1 + 1 / found.split and found.closed_loop:
+        return  # `_of_model` says why its FIT means nothing
+    early, late = slice(found.split), slice(found.split, None)
+    for index, name in enumerate(found.record.output_names):
+        fit, y = best.output_fits[index], found.record.y[:, index]
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # all missing
+            squares = (y - found.simulated[:, index]) ** 2
+            miss = np.sqrt(np.nanmean(squares[late]))
+            quiet = max(np.nanstd(y[late]), miss) < 0.15 * np.nanstd(y[early])
+        if np.nanmin(y[early]) == np.nanmax(y[early]):
             yield f"Constant output: {name} does not move in the first half, so it shows nothing."
         if np.isnan(fit):
             yield f"{name} does not move in the second half, so the model cannot be validated."
+        elif fit < 40 and quiet:
+            yield (
+                f"{name} hardly moves in the second half, as after a single step, so its FIT of "
+                f"{fit:.0f}% says little. The model misses it there by {miss:.3g} (rms)."
+            )
         elif fit < 5:
             yield (
                 f"The model is no better than the mean: its FIT for {name} on the second half is "
-                f"{max(fit, -1e6):.3g}%. Do not rely on it."
+                f"{fit:.3g}%. Do not rely on it."
             )
         elif fit < 40:
             yield f"The model explains little of {name}: its FIT on the second half is {fit:.0f}%."
-    if 5 <= best.validation_fit < best.first_half_fit - 20:
+    if 40 <= best.validation_fit < best.first_half_fit - 20:
         yield (
             f"The FIT falls from {best.first_half_fit:.0f}% on the first half to "
             f"{best.validation_fit:.0f}% on the second: the plant changed, something else moves "
@@ -118,7 +131,7 @@ def _of_fit(found: Identification) -> Iterator[str]:
 
 def _of_model(found: Identification) -> Iterator[str]:
     best, samples = found.best, found.split
-    yield from (f"{best.name}: {text}." for text in best.warnings)
+    yield from (f"{best.name}: {text.partition(';')[0]}." for text in best.warnings)
     integrates = isinstance(best.model, ProcessModel) and any(best.model.integrators)
     if best.pole_radius > 1 + 1 / samples:
         yield "The model is unstable, so its free run and its FIT mean little."

@@ -57,6 +57,8 @@ class Search:
                 model, said = self.data.fit(estimator)
                 at_rest = getattr(estimator, "at_rest", False)
                 score = criterion(model, self.data, self.closed_loop, at_rest)
+                if said:  # an unfinished search, or one on a bound, is a sign of spare orders
+                    score += 2 * math.log(len(self.data)) / len(self.data)
                 if math.isfinite(score):
                     self.tried[estimator] = Candidate(family, estimator, model, said, score)
             except (EstimationError, NotApplicableError, np.linalg.LinAlgError) as error:

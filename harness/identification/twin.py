@@ -19,13 +19,16 @@ from ...core.models.stacked import StackedModel, stacked
 from ...core.models.static_maps import StaticMap
 from ...core.record import Record
 from ...estimators.controller import ControllerIdentification
+from ...estimators.each_output import EachOutput
 from ...scenarios.scenario import Scenario
 from .noise import colour
 from .results import Identification, Rated, is_linear
 from .stretch import Stretch
 
 Table = dict[str, Any]
-_MOST_SAMPLES, _POINTS = 10_000, 41
+# These keep the file below the size limit of a scenario.
+_MOST_SAMPLES, _MOST_VALUES, _MOST_STATES = 10_000, 35_000, 150
+_POINTS = 41
 
 
 def twin(found: Identification, name: str = "twin") -> Scenario:
@@ -35,7 +38,12 @@ def twin(found: Identification, name: str = "twin") -> Scenario:
     if isinstance(truth.model, StackedModel) and not is_linear(truth.model):
         truth = next(each for each in found.models if is_linear(each.model))
         remarks = [f"The truth is {truth.name}, the best linear model, not the chosen one."]
-    record = max(found.whole.filled, key=len)[:_MOST_SAMPLES]
+    if isinstance(truth.model, StackedModel) and len(truth.model.state_space().a) > _MOST_STATES:
+        alone = twin(_first_output(found), name)
+        remark = " The other outputs are left out, since together they need too many states."
+        return alone.changed({"description": alone.description + remark})
+    record = max(found.whole.filled, key=len)
+    record = record[: min(_MOST_SAMPLES, _MOST_VALUES // record.u.shape[1])]
     settles = truth.pole_radius < 1 - 1 / len(record)
     level = record.u[0] if settles else record.u.mean(axis=0)
     table: Table = {
@@ -52,6 +60,7 @@ def twin(found: Identification, name: str = "twin") -> Scenario:
         try:
             loop = _loop(found.first_half, record, level)
             said = [*remarks, "The loop is closed by the controller identified from the record."]
+            said += ["No set point was given, so it is held still."] * (record.r is None)
             closed = Scenario(**table, **loop, description=" ".join(said))
             closed.simulate()
             return closed
@@ -60,6 +69,15 @@ def twin(found: Identification, name: str = "twin") -> Scenario:
     remarks.append("The input is the record's own.")
     table["reference"] = _replay(record.u - level)
     return Scenario(**table, description=" ".join(remarks))
+
+
+def _first_output(found: Identification) -> Identification:
+    models = [
+        replace(each, estimator=each.estimator.estimators[0], model=each.model.parts[0])
+        for each in found.models
+        if isinstance(each.estimator, EachOutput) and isinstance(each.model, StackedModel)
+    ]
+    return replace(found, whole=found.whole.output(0), models=tuple(models))
 
 
 def as_toml(scenario: Scenario) -> str:
