@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from .statistics import present, quantile
+from .statistics import present, quantile, share_interval
 from .table import Group
 
 
@@ -19,12 +19,14 @@ class Place:
     rank: int
     tied: bool
     """Whether it shares its rank."""
-    median: float
-    """Of the metric, with a failed trial counted as the worst."""
+    statistic: str
+    """The median, or the mean for a score that is always 0 or 1."""
+    value: float
+    """That statistic of the metric, with a failed trial counted as the worst."""
     versus: str | None = None
     """The leader of the nearest rank at or above it, with which it was compared."""
     gap: tuple[float, float, float] | None = None
-    """By how much it is worse: the median of the paired differences, and its 95% interval."""
+    """By how much it is worse: that statistic of the paired differences, and its 95% interval."""
 
 
 def median_interval(values: Array, confidence: float = 0.95) -> tuple[float, float]:
@@ -43,32 +45,50 @@ def median_interval(values: Array, confidence: float = 0.95) -> tuple[float, flo
 def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Place]:
     """Best first. An estimator ties with the leader of a rank if their interval holds zero."""
     sign = 1 if lower_is_better else -1
-    losses = {
-        group.estimator: np.where(group.is_failed, np.inf, sign * group.values(metric))
-        for group in groups
-        if metric in group.columns
+    scored = [group for group in groups if metric in group.columns]
+    is_rate = all(np.isin(present(group.values(metric)), (0, 1)).all() for group in scored)
+    worst = float(lower_is_better) if is_rate else np.inf
+    losses = {g.estimator: np.where(g.is_failed, worst, sign * g.values(metric)) for g in scored}
+    centres = {
+        name: float(np.nanmean(loss)) if is_rate else quantile(present(loss), 0.5)
+        for name, loss in losses.items()
     }
-    medians = {name: quantile(present(loss), 0.5) for name, loss in losses.items()}
     rows: list[tuple[str, int, str | None, tuple[float, float, float] | None]] = []
     leader: str | None = None
     level = 0
-    for position, name in enumerate(sorted(medians, key=medians.__getitem__), 1):
-        versus, gap = leader, None if leader is None else _gap(losses[name], losses[leader])
+    for position, name in enumerate(sorted(centres, key=centres.__getitem__), 1):
+        versus, gap = (
+            leader,
+            None if leader is None else _gap(losses[name], losses[leader], is_rate),
+        )
         if gap is None or gap[1] > 0:
             leader, level = name, position
         rows.append((name, level, versus, gap))
     levels = [row[1] for row in rows]
     return [
-        Place(name, level, levels.count(level) > 1, sign * medians[name], versus, gap)
+        Place(
+            name,
+            level,
+            levels.count(level) > 1,
+            "mean" if is_rate else "median",
+            sign * centres[name],
+            versus,
+            gap,
+        )
         for name, level, versus, gap in rows
     ]
 
 
-def _gap(loss: Array, leader: Array) -> tuple[float, float, float]:
+def _gap(loss: Array, leader: Array, is_rate: bool) -> tuple[float, float, float]:
     with np.errstate(invalid="ignore"):  # two failures are a draw
         differences = present(np.where(loss == leader, 0.0, loss - leader))
     if not differences.size:
         return math.nan, -math.inf, math.inf
     if len(loss) == 1:  # a single record has no spread to allow for
         return (float(differences[0]),) * 3
+    if is_rate:  # McNemar's test: only the seeds on which they disagree tell them apart
+        apart = differences[differences != 0]
+        low, high = share_interval(apart > 0) or (0.5, 0.5)
+        weight = len(apart) / len(differences)
+        return float(differences.mean()), weight * (2 * low - 1), weight * (2 * high - 1)
     return quantile(differences, 0.5), *median_interval(differences)

@@ -43,7 +43,8 @@ def _tally(group: Group) -> str:
 
 def ranking(case: CaseResult) -> Table:
     """Best first; estimators that have no such score follow without a rank."""
-    header = ["rank", "estimator", f"median {case.rank_by}", "worse by (95% interval)", "trials"]
+    score = f"{case.ranking[0].statistic if case.ranking else ''} {case.rank_by}"
+    header = ["rank", "estimator", score, "worse by (95% interval)", "trials"]
     table = Table(title(case), header)
     for place in case.ranking:
         gap = ""
@@ -53,7 +54,7 @@ def ranking(case: CaseResult) -> Table:
             gap = f"{middle}{interval} than {place.versus}"
         group = case.groups[place.estimator]
         rank = f"{place.rank} tied" if place.tied else str(place.rank)
-        cells = rank, place.estimator, number(place.median), gap, _tally(group)
+        cells = rank, place.estimator, number(place.value), gap, _tally(group)
         table.add(*cells, tone="bad" if group in case.overfailed else "")
     ranked = {place.estimator for place in case.ranking}
     for name, group in case.groups.items():

@@ -38,6 +38,13 @@ def test_pairing_sees_a_small_steady_gap_and_ties_a_wavering_one():
     assert found == {"a": (1, True), "b": (1, True), "worse": (3, False)}
 
 
+def test_rates_are_ranked_by_their_means():
+    hits = {"a": 399, "b": 398, "c": 384}
+    groups = [group(name, 1.0 * (np.arange(400) < count)) for name, count in hits.items()]
+    places = rank(groups, "param:x", lower_is_better=False)
+    assert [(place.rank, place.value) for place in places] == [(1, 0.9975), (1, 0.995), (3, 0.96)]
+
+
 def test_failing_on_the_hard_seeds_wins_nothing():
     picky = np.where(np.arange(40) < 5, 0.1, np.nan)
     places = rank([group("picky", picky), group("steady", np.ones(40))], "param:x", True)
