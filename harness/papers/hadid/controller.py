@@ -47,7 +47,7 @@ def controller() -> list[Cell | Figure]:
         models = [ControllerIdentification(order=order).fit(record) for record in records]
         moments = np.median([model.moments() for model in models], axis=0)
         for n in range(3):
-            fixed = order > 1 or n == 2
+            fixed = order == 2 or (order, n) == (1, 2)
             note = "The emulator runs the controller of Table III."
             if order == 1:
                 note = (

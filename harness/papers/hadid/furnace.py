@@ -74,8 +74,8 @@ def _cells(runs: dict[tuple[str, str | int], list[float]]) -> list[Cell]:
                 f"Median of {SEEDS} runs, sd {ours.std(ddof=1):.2g}. The emulator is calibrated to "
                 "the row OE-CLD, so this tests the method and not the paper."
             )
-            median = float(np.median(ours))
-            cells.append(emulated("Table IV", f"{name}: {symbol}", value, median, note, True))
+            median, calibrated = float(np.median(ours)), name == "OE-CLD"
+            cells.append(emulated("Table IV", f"{name}: {symbol}", value, median, note, calibrated))
     cells.append(fit("Table IV", f"{_BARE}: FIT", None, _BARE, 1))
     for test, row in _TABLE_V.items():
         for name in (*row, _BARE):
