@@ -1,7 +1,7 @@
 """The bilinear difference equation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..compiled import Kernel
 from ..errors import InputError
 from ..record import Record
 from .base import Model
+from .linearised import Linearisable
 from .polynomial import PolynomialModel
 
 
@@ -25,7 +26,7 @@ def _recur(feedback: ConstMatrix, known: ConstVector, past: ConstVector, y: Vect
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BilinearModel(Model):
+class BilinearModel(Linearisable):
     """y[k] = -Σ a_i y[k-i] + Σ b_j u[k-j] + Σ eta_ij y[k-i] u[k-j] + offset.
 
     i runs from 1 and j from `nk`. The frequency response is that at the operating point.
@@ -61,7 +62,7 @@ class BilinearModel(Model):
         named |= {f"eta{i + 1}_{j + self.nk}": float(x) for (i, j), x in np.ndenumerate(self.eta)}
         return named if self.offset is None else named | {"offset": self.offset}
 
-    def counterparts(self, system: Model | None, known: Any) -> dict[str, float]:
+    def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
         """None: a coefficient here is not the one of the same name in a linear plant's model."""
         return {}
 
@@ -74,15 +75,6 @@ class BilinearModel(Model):
             offset=(self.offset or 0.0) - u * y * float(self.eta.sum()),
             operating_input=np.array([u]),
         )  # fmt: skip
-
-    def frequency_response(self, omega: ArrayLike) -> Array:
-        return self.linearised().frequency_response(omega)
-
-    def sampled_response(self, omega: ArrayLike) -> Array:
-        return self.frequency_response(omega)
-
-    def to_control(self) -> Any:
-        return self.linearised().to_control()
 
     def _terms(self, u: Array) -> tuple[Array, Array]:
         """For a known input the equation is linear in y: its coefficients and its drive."""

@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..record import Record
 from ..regenerative import Window, simulate, windows
 from .greybox import Equations, GreyBoxModel, Values
+from .linearised import Linearisable
 from .polynomial import PolynomialModel
 
 
@@ -19,7 +18,7 @@ def _without_welds(values: Values, record: Record) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RegenerativeModel(GreyBoxModel):
+class RegenerativeModel(GreyBoxModel, Linearisable):
     """A bilinear global temperature, times a firing gain, under a PID.
 
     `parameters` leaves out the coefficients that only prior knowledge has fixed; `values` has all.
@@ -47,15 +46,6 @@ class RegenerativeModel(GreyBoxModel):
             offset=(1 - pole) * v["temperature"] - b * v["holding_input"],
             operating_input=np.array([v["holding_input"]]),
         )  # fmt: skip
-
-    def frequency_response(self, omega: ArrayLike) -> Array:
-        return self.linearised().frequency_response(omega)
-
-    def sampled_response(self, omega: ArrayLike) -> Array:
-        return self.frequency_response(omega)
-
-    def to_control(self) -> Any:
-        return self.linearised().to_control()
 
     def _heading(self) -> str:
         return f"Furnace zone at {self.values['temperature']:g}, {len(self.welds)} weld(s)"

@@ -210,9 +210,10 @@ def _warn_of_misfit(last: StageResult) -> None:
     values = problem.values(last.theta)
     for v, record, signals in zip(values, problem.records, last.cost.simulate(values), strict=True):
         noise = max(sensor_noise(v, record), 1e-3 * record.y.std())
+        u_spread = Scaling.of([record.u], centred=True).spread[0]
         errors = {
             "y": (np.std(record.y - signals["y"]), 1.5 * noise),
-            "u": (np.std(record.u[:, 0] - simulate(v, record)["u"]), 0.1 * record.u.std()),
+            "u": (np.std(record.u[:, 0] - simulate(v, record)["u"]), 0.1 * u_spread),
         }
         for name, (error, limit) in errors.items():
             if error > limit:
