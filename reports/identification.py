@@ -31,7 +31,7 @@ def _settings(estimator: Estimator[Any]) -> str:
     shown = {
         key: value[0] if isinstance(value, list) and len(set(value)) == 1 else value
         for key, value in table.items()
-        if key in fields and key not in ("max_iterations", "max_dead_time")
+        if key in fields and key not in ("max_iterations", "max_dead_time", "stable")
         if key.startswith(("n", "lags")) or value != fields[key].default
     }
     return " ".join(

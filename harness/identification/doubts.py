@@ -132,6 +132,12 @@ def _of_fit(found: Identification) -> Iterator[str]:
 def _of_model(found: Identification) -> Iterator[str]:
     best, samples = found.best, found.split
     yield from (f"{best.name}: {text.partition(';')[0]}." for text in best.warnings)
+    closest = max(found.models, key=lambda each: np.nan_to_num(each.first_half_fit, nan=-np.inf))
+    if found.closed_loop and closest.first_half_fit > max(best.first_half_fit, 0) + 10:
+        yield (
+            f"{closest.name} has a closer free run, and was passed over: in closed loop a biased "
+            f"model can have that, and {best.name} predicts better."
+        )
     integrates = isinstance(best.model, ProcessModel) and any(best.model.integrators)
     if best.pole_radius > 1 + 1 / samples:
         yield "The model is unstable, so its free run and its FIT mean little."

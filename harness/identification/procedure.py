@@ -17,10 +17,11 @@ from ...estimators.polynomial import ARX
 from ...scenarios.reading.options import ReadOptions
 from ...scenarios.reading.reader import read_with
 from ..runner import Progress
+from .challenge import Candidate, challenged, for_any_stretch
 from .doubts import doubts
 from .preparing import REFITTED, SEARCHED, at_useful_rate, liveliest, without_spikes
 from .results import Identification, Rated
-from .search import STEPS, Candidate, Search
+from .search import STEPS, Search
 from .stretch import Stretch
 from .survey import InputSurvey, survey
 
@@ -83,7 +84,11 @@ def _identify(source: Any, options: ReadOptions, advance: Callable[[], None]) ->
     inputs = survey(searched.filled) if moving.any() else []
     closed = _is_closed(half, inputs)
     searches = list(_searches(searched, half, closed, inputs, advance))
-    models = [_rated(each, whole, split) for each in _ranked(searches, record.y.shape[1])]
+    ranked = _ranked(searches, record.y.shape[1])
+    if record.y.shape[1] > 1 and not closed:
+        winner = challenged(ranked[0], ranked[1:], searched)
+        ranked.sort(key=lambda each: each is not winner)
+    models = [_rated(each, whole, split) for each in ranked]
     if len(searched) < split:
         note = (
             f"Structures were compared on the {len(searched):,} liveliest samples of the first "
@@ -158,9 +163,8 @@ def _finalists(search: Search, longer: Stretch | None) -> list[Candidate]:
     process = [each for each in leaders if each.family.startswith("process")]
     final = Search(longer, search.closed_loop, search.feedthrough)
     for each in leaders[:_FINALISTS] + process[:1]:
-        estimator = each.estimator
-        resting = getattr(estimator, "at_rest", False)
-        final.attempt(each.family, estimator.changed({"at_rest": False}) if resting else estimator)
+        final.attempt(each.family, for_any_stretch(each.estimator))
+    final.review()
     search.failures += final.failures
     refitted = {each.family: each for each in final.leaders()}
     others = [replace(each, score=math.inf) for each in leaders if each.family not in refitted]

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import EstimationError, NotApplicableError
-from ...core.models.base import Model
 from ...estimators.base import Estimator
 from ...estimators.block_oriented.estimators import Hammerstein, HammersteinWiener, Wiener
 from ...estimators.closed_loop.prediction_error import Direct
@@ -17,6 +16,7 @@ from ...estimators.matrix_fraction import MatrixARMAX, MatrixARX
 from ...estimators.polynomial import ARMAX, ARX, BJ, OE
 from ...estimators.process.estimator import Process
 from ...estimators.subspace.estimator import Subspace
+from .challenge import Candidate, challenged, one_a_family
 from .criterion import criterion
 from .stretch import Stretch
 
@@ -26,15 +26,6 @@ Lags = tuple[int, ...]
 _ITERATIONS, _LONGEST_DELAY, _CLIMBS = 40, 250, 4
 #: How often `Search.run` reports progress.
 STEPS = 8
-
-
-@dataclass(frozen=True)
-class Candidate:
-    family: str
-    estimator: Method
-    model: Model
-    warnings: tuple[str, ...]
-    score: float
 
 
 @dataclass
@@ -68,11 +59,15 @@ class Search:
 
     def leaders(self, *families: str) -> list[Candidate]:
         """The best of each family, or of each named one, the best first."""
-        best: dict[str, Candidate] = {}
-        for each in sorted(filter(None, self.tried.values()), key=lambda each: each.score):
-            if not families or each.family in families:
-                best.setdefault(each.family, each)
-        return list(best.values())
+        best = one_a_family(sorted(filter(None, self.tried.values()), key=lambda each: each.score))
+        return [each for each in best if not families or each.family in families]
+
+    def review(self) -> None:
+        """Let a model with a better free run take the lead. In closed loop that would reward it
+        for explaining the disturbance through the controller."""
+        if not self.closed_loop and (leaders := self.leaders()):
+            winner = challenged(leaders[0], filter(None, self.tried.values()), self.data)
+            self.tried[winner.estimator] = replace(winner, score=leaders[0].score - 1e-9)
 
     def rising(self, family: str, estimators: Iterable[Method], patience: int = 2) -> None:
         """Try ever larger structures until they stop paying."""
@@ -89,6 +84,7 @@ class Search:
         for stage in stages if self.data.record.y.shape[1] == 1 else [self._subspace, self._matrix]:
             stage()
             advance()
+        self.review()
 
     @property
     def _inputs(self) -> int:
@@ -164,7 +160,12 @@ class Search:
         orders = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16)
         weightings: Any = ("predictor",) if self.closed_loop else ("cva", "moesp")
         for weighting in weightings:
-            fits = (Subspace(order=n, weighting=weighting, feedthrough=direct) for n in orders)
+            fits = (
+                Subspace(
+                    order=n, weighting=weighting, feedthrough=direct, stable=not self.closed_loop
+                )
+                for n in orders
+            )
             self.rising("subspace", fits, 3)
 
     def _matrix(self) -> None:
@@ -208,10 +209,9 @@ class Search:
 
     def _refine_nonlinear(self) -> None:
         """Other maps and orders, where a map has paid off at all."""
-        best = self.leaders()[0] if self.leaders() else None
         plain = min((each.score for each in self.leaders("oe")), default=math.inf)
         winners = [each for each in self.leaders("hammerstein", "wiener") if each.score < plain]
-        if best is None or not winners or self._inputs > 3:
+        if not winners or self._inputs > 3:
             return
         family, estimator = winners[0].family, winners[0].estimator
         side = "input_map" if family == "hammerstein" else "output_map"

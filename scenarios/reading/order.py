@@ -94,7 +94,7 @@ def _without_daylight_saving(
     for at in leaps if step <= _HOUR else ():
         after = pd.Timestamp(seconds[at + 1], unit="s")
         on_the_hour = seconds[at + 1] % _HOUR < 1.5 * step
-        spring = after.dayofweek == 6 and after.month == 3 and after.hour in (2, 3, 4)
+        spring = after.weekday() == 6 and after.month == 3 and after.hour in (2, 3, 4)
         if spring and on_the_hour and (8 <= after.day <= 14 or after.day >= 25):
             seconds[at + 1 :] -= _HOUR
             notes.warn(

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from plantbench.core import InputError, Model
+from plantbench.core import InputError, Model, Record
 from plantbench.core.criteria import fit_percent, relative_error
+from plantbench.estimators import ARX, OE
+from plantbench.harness.identification.challenge import Candidate, challenged
 from plantbench.harness.identification.procedure import identify
 from plantbench.harness.identification.responses import responses
+from plantbench.harness.identification.stretch import Stretch
 from plantbench.harness.identification.survey import survey
 from plantbench.harness.identification.twin import as_toml
 from plantbench.scenarios import Scenario, load
@@ -173,3 +176,13 @@ def test_the_command_writes_a_report_and_a_twin_that_runs(log, cli, tmp_path):
 def test_public_records(public_record, name, columns, least):
     found = identify(public_record(name), inputs=columns[0], outputs=columns[1])
     assert found.best.validation_fit >= least
+
+
+def test_a_model_that_only_predicts_loses_to_one_that_runs():
+    u = steps(4)
+    data = Stretch(Record(u, lfilter(B, F, u) + noise(0, 0.2)), 5)
+    biased, right = (
+        Candidate(method.kind, method, data.fit(method)[0], (), score)
+        for method, score in ((ARX(na=1, nb=1, nk=4), 0), (OE(nf=1, nb=1, nk=4), 1))
+    )
+    assert challenged(biased, [right], data) is challenged(right, [biased], data) is right
