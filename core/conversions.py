@@ -50,7 +50,8 @@ def zero_order_hold(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
     order = len(a)
     joint = np.zeros((order + b.shape[1],) * 2)
     joint[:order] = np.hstack([a, b])
-    balanced, (scale, _) = scipy.linalg.matrix_balance(joint * dt, permute=False, separate=True)
+    with np.errstate(invalid="ignore"):  # SciPy also casts the factors to a permutation it discards
+        balanced, (scale, _) = scipy.linalg.matrix_balance(joint * dt, permute=False, separate=True)
     held = scipy.linalg.expm(balanced) * scale[:, None] / scale
     return held[:order, :order], held[:order, order:]
 

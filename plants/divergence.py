@@ -16,7 +16,7 @@ def check_poles(model: LinearModel, laws: tuple[ControlLaw, ...]) -> None:
     """Refuse an unstable linear feedback loop without limits, however slowly it grows."""
     if not laws or any(law.limits is not None for law in laws):
         return
-    plant = model.state_space()
+    plant = model.without_noise()
     parts = []
     for index, law in enumerate(laws):
         a, b, c, d = observable_form([law.num], law.den)

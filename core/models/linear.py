@@ -1,6 +1,7 @@
 """Linear models. Each simulates and predicts through its state-space form."""
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,10 @@ class LinearModel(Model):
     def state_space(self) -> "StateSpaceModel":
         """The discrete innovations form at this model's `dt`."""
 
+    def without_noise(self) -> "StateSpaceModel":
+        """The state-space form of the free run, less any state that only the noise moves."""
+        return self.state_space()
+
     @property
     def delay(self) -> tuple[int, ...] | None:
         """The lag `nk` of each input's first effect, where the structure states one."""
@@ -51,7 +56,7 @@ class LinearModel(Model):
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         u = self._inputs(data, initial_from)
-        system = self.state_space()
+        system = self.without_noise()
         start = system.equilibrium()
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable model may overflow
             y = system.run(u, start)
@@ -158,7 +163,8 @@ class StateSpaceModel(LinearModel):
             return np.zeros(len(self.a))
         decay = np.eye(len(self.a)) - self.a
         if np.abs(np.linalg.eigvals(decay)).min() > 1e-12:  # unlike a rank, free of the units
-            return np.linalg.solve(decay, push)
+            with suppress(np.linalg.LinAlgError):  # a repeated pole at 1 hides from that test
+                return np.linalg.solve(decay, push)
         return np.linalg.lstsq(decay, push, rcond=1e-14)[0]
 
     def run(self, u: Array, state: Array) -> Array:

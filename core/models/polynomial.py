@@ -123,6 +123,11 @@ class PolynomialModel(LinearModel):
     def state_space(self) -> StateSpaceModel:
         return self._state_space
 
+    def without_noise(self) -> StateSpaceModel:
+        if len(self.c) == len(self.d) == 1:
+            return self._state_space
+        return replace(self, c=_one(), d=_one(), covariance=None).state_space()
+
     @cached_property
     def _state_space(self) -> StateSpaceModel:
         # The offset and the innovations enter as two more inputs.

@@ -92,7 +92,7 @@ def _needs_loop(evidence: Evidence) -> bool:
 
 def _run_in_loop(model: Model, evidence: Evidence) -> Array | None:
     setup = evidence.validation_setup
-    system = model.state_space() if isinstance(model, LinearModel) else None
+    system = model.without_noise() if isinstance(model, LinearModel) else None
     if system is None or (system.d.any() and any(law.num[0] for law in setup.laws)):
         cause = "has no state-space form" if system is None else "would form an algebraic loop"
         message = f"no validation_fit: the plant needs its controller, and the model {cause}"

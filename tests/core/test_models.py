@@ -94,6 +94,15 @@ def test_a_free_run_starts_at_the_operating_point_or_at_a_fitted_state():
     np.testing.assert_allclose(model.simulate(record, initial_from=5), record.y)
 
 
+@pytest.mark.parametrize("noise_pole", [1.0, 1.1])
+def test_the_noise_model_has_no_part_in_a_free_run(noise_pole):
+    u = np.random.default_rng(0).normal(size=600)
+    plain = PolynomialModel(b=[0, 0.2], f=[1, -0.8])
+    noisy = PolynomialModel(b=[0, 0.2], f=[1, -0.8], d=[1, -noise_pole])
+    record = Record(u, plain.simulate(u) + 5)  # a state of 1/D could absorb this constant
+    np.testing.assert_allclose(noisy.simulate(record, 600), plain.simulate(record, 600))
+
+
 def test_states_in_very_different_units_start_right():
     units = np.array([1e9, 1e-6])
     a = np.array([[0.5, 0.2], [0.1, 0.7]]) * units[:, None] / units
