@@ -36,6 +36,10 @@ class EstimationError(PlantbenchError, ValueError):
     """The estimator applies, but these data give no estimate."""
 
 
+class UnusableRecordError(NotApplicableError, EstimationError):
+    """The record's values rule the method out, as gaps or a constant reference can. A skip too."""
+
+
 class DivergedError(PlantbenchError):
     """The simulated signals grew without bound."""
 

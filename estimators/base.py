@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, TypeAlias, TypeVa
 
 import numpy as np
 
-from ..core.errors import EstimationError, InputError, NotApplicableError
+from ..core.errors import InputError, NotApplicableError, UnusableRecordError
 from ..core.models.base import Estimate
 from ..core.record import Record
 from ..core.registry import Registry
@@ -91,11 +91,11 @@ def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
 
 
 def refuse_missing(record: Record, label: str) -> None:
-    """Raise `EstimationError` if u or y has a gap."""
+    """Raise `UnusableRecordError` if u or y has a gap."""
     for name, signal in (("u", record.u), ("y", record.y)):
         if np.isnan(signal).any():
             gaps = np.flatnonzero(np.isnan(signal).any(axis=1))
-            raise EstimationError(
+            raise UnusableRecordError(
                 f"{label} cannot use missing samples, and {name} has {len(gaps)} (the first is "
                 f"sample {gaps[0]}); pass the complete stretches as a list of records"
             )

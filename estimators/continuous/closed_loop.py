@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ...core.control_law import ControlLaw
-from ...core.errors import EstimationError, SettingError
+from ...core.errors import EstimationError, SettingError, UnusableRecordError
 from ...core.models.continuous import ContinuousModel
 from ...core.record import Record
 from ...core.settings import Count, NonNegative
@@ -41,7 +41,7 @@ class LoopEstimator(ContinuousEstimator):
     def laws(self, records: Sequence[Record]) -> list[ControlLaw]:
         """The controller of each record."""
         if all(record.r is None or not np.ptp(record.r) for record in records) and self.offset:
-            raise EstimationError("r never changes, so the data do not excite the loop")
+            raise UnusableRecordError("r never changes, so the data do not excite the loop")
         if self.identify_controller:
             method = ControllerIdentification(offset=self.offset)
             return [method.fit(record).law for record in records]
