@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, ConstMatrix, Matrix
 from ..core.compiled import Kernel
 from ..core.errors import ExcitationWarning
+from ..core.filtering import filtered
 
 
 def lagged(
@@ -148,3 +149,20 @@ def autoregression(residuals: Array) -> tuple[Array, float]:
         if criterion < lowest:
             best, lowest = (polynomial, share), criterion
     return np.array(best[0]), best[1]
+
+
+def colour_of(noise: Array) -> tuple[Array, float]:
+    """As `autoregression` for scaled residuals, but rounding counts as white."""
+    return autoregression(noise) if noise @ noise > 1e-24 * len(noise) else (np.ones(1), 1.0)
+
+
+def sandwich(influence: Array, noise: Array, variance: float | None = None) -> Array:
+    """The covariance of influence @ noise, for stationary noise of any colour.
+
+    `variance` is that of the noise, by default its mean square.
+    """
+    colour, share = colour_of(noise)
+    backward = influence if len(colour) == 1 else filtered(np.ones(1), colour, influence[:, ::-1])
+    power = float(noise @ noise) / len(noise) if variance is None else variance
+    covariance: Array = power * share * (backward @ backward.T)
+    return covariance

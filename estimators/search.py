@@ -92,7 +92,10 @@ def _step(gram: Array, gradient: Array, damping: float) -> Array:
         return -inverse @ gradient
     damped = gram.copy()
     damped.flat[:: len(gram) + 1] += damping
-    return -np.linalg.solve(damped, gradient)
+    try:
+        return -np.linalg.solve(damped, gradient)
+    except np.linalg.LinAlgError:  # the damping was lost in rounding
+        return -np.linalg.lstsq(damped, gradient)[0]
 
 
 def _allowed_step(
@@ -108,3 +111,11 @@ def _allowed_step(
     pull = gradient[free] + gram[np.ix_(free, ~free)] @ held
     trial[free] = theta[free] + _step(gram[np.ix_(free, free)], pull, damping) / norms[free]
     return project(trial)
+
+
+def central_differences(
+    function: Callable[[Array], Array], at: Array, floor: Array | float
+) -> Array:
+    """Central differences, shape (values, parameters); `floor` is the least scale of each."""
+    steps = np.diag(1e-6 * np.maximum(np.abs(at), floor))
+    return np.column_stack([(function(at + h) - function(at - h)) / (2 * h.sum()) for h in steps])

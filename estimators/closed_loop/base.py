@@ -13,9 +13,9 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Estimator, Need
-from ..regression import inverse_gram, joined, lagged, mark_undetermined
+from ..regression import inverse_gram, joined, lagged, mark_undetermined, sandwich
 from ..scaling import Scaling
-from .equation import Equation, Pair, sandwich
+from .equation import Equation, Pair
 
 
 class Signals:

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.filtering import filtered
 from ...core.polynomials import stabilise
 from ..pem.structure import monic
-from ..regression import autoregression, inverse_gram, joined, lagged, least_squares
+from ..regression import inverse_gram, joined, lagged, least_squares
 
 #: One experiment's input and output, each of shape (samples,).
 Pair: TypeAlias = tuple[Array, Array]
@@ -100,20 +100,3 @@ def reduced(equation: Equation, long: tuple[Array, Array], pairs: Sequence[Pair]
     for _ in range(2 if equation.na else 0):
         theta = equation.solution(parts, _ONE, equation.stable_poles(theta))
     return theta
-
-
-def colour_of(noise: Array) -> tuple[Array, float]:
-    """The AR polynomial that whitens a signal, and the variance that it leaves."""
-    variance = float(noise @ noise) / len(noise)
-    if variance < 1e-24:
-        return _ONE, variance
-    polynomial, share = autoregression(noise)
-    return polynomial, variance * share
-
-
-def sandwich(influence: Array, noise: Array) -> Array:
-    """The covariance of influence @ noise, for stationary noise of any colour."""
-    colour, variance = colour_of(noise)
-    backward = filtered(_ONE, colour, influence[:, ::-1])
-    covariance: Array = variance * backward @ backward.T
-    return covariance

@@ -12,9 +12,9 @@ from ...core.polynomials import add, stabilise
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..pem.structure import monic
-from ..regression import inverse_gram, lagged, least_squares
+from ..regression import inverse_gram, lagged, least_squares, sandwich
 from .base import LoopEstimator, Signals, Solution
-from .equation import long_equation, reduced, sandwich
+from .equation import long_equation, reduced
 
 _TOLERANCE = 1e-8
 

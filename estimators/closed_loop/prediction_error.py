@@ -24,10 +24,10 @@ from ...core.record import Record
 from ...core.settings import Coefficients, Count, Order
 from ..base import Need
 from ..pem.structure import monic
-from ..regression import inverse_gram
+from ..regression import inverse_gram, sandwich
 from .base import LoopEstimator, Signals, Solution
 from .criterion import Criterion, KnownLoop, open_loop, search
-from .equation import Pair, long_equation, reduced, sandwich
+from .equation import Pair, long_equation, reduced
 
 _ONE = np.ones(1)
 

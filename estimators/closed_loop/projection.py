@@ -9,10 +9,9 @@ from ...core.arrays import Array
 from ...core.record import Record
 from ...core.recursions import run_states
 from ...core.settings import Count
-from ..regression import joined, lagged
+from ..regression import colour_of, joined, lagged
 from .base import LoopEstimator, Signals, Solution
 from .criterion import open_loop
-from .equation import colour_of
 from .prediction_error import NoiseModelEstimator
 
 _REWEIGHTINGS = 8

@@ -9,7 +9,7 @@ from ...core.filtering import filtered
 from ...core.models.continuous import ContinuousModel
 from ...core.models.process import ProcessModel
 from ...core.polynomials import add, multiply, stabilise
-from ..regression import autoregression, inverse_gram, joined, mark_undetermined
+from ..regression import inverse_gram, joined, mark_undetermined, sandwich
 from .problem import Problem, sampled_fraction
 
 _ONE = np.ones(1)
@@ -24,10 +24,8 @@ def covariance(
     """
     inverse, undetermined = inverse_gram(sensitivities)
     variance = float(noise @ noise) / max(problem.samples - problem.size, 1)
-    colour, share = autoregression(noise) if variance > 1e-24 else (_ONE, 1.0)
     weights = inverse @ (sensitivities if gradient is None else gradient)
-    backward = filtered(_ONE, colour, weights[:, ::-1])
-    return variance * share * backward @ backward.T, undetermined, variance
+    return sandwich(weights, noise, variance), undetermined, variance
 
 
 def through_loop(

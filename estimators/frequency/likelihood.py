@@ -24,18 +24,12 @@ from ...core.settings import Count, Interval, Order
 from ..base import Estimator
 from ..regression import inverse_gram, mark_undetermined
 from ..scaling import Scaling
-from ..search import Minimum
+from ..search import Minimum, central_differences
 from .level import fitted_offset
 from .lines import warn_if_only_feedback
 from .rational import Likelihood, Spectra, best_minimum, in_shift
 
 M = TypeVar("M", bound=LinearModel)
-
-
-def _jacobian(function: Callable[[Array], Array], at: Array, floor: Array) -> Array:
-    """Central differences, shape (values, parameters); `floor` is the least scale of each."""
-    steps = np.diag(1e-6 * np.maximum(np.abs(at), floor))
-    return np.column_stack([(function(at + h) - function(at - h)) / (2 * h.sum()) for h in steps])
 
 
 def _minimum_phase(polynomial: Array) -> tuple[Array, float]:
@@ -147,10 +141,10 @@ class _BandLimited(Estimator[M]):
         # The transients come last in θ, and no parameter depends on them.
         size, discrete = len(best.theta) - len(cost.transients), sampled(best.theta)
         inverse, undetermined = inverse_gram(best.sensitivities)
-        jacobian = _jacobian(
+        jacobian = central_differences(
             lambda head: values(np.r_[head, best.theta[size:]]),
             best.theta[:size],
-            np.sqrt(np.diag(inverse)[:size]) + 1e-12,
+            np.clip(np.sqrt(np.diag(inverse)[:size]), 1e-12, 1.0),
         )
         covariance = variance * jacobian @ inverse[:size, :size] @ jacobian.T
         model = self._model(discrete, best.theta, ratio)
@@ -227,7 +221,7 @@ class ContinuousFrequencyML(_BandLimited[ContinuousModel]):
             errors, derivatives = likelihood(expanded(theta))
 
             def chained() -> Array:
-                rows, inner = derivatives(), _jacobian(plant, theta[:size], floor)
+                rows, inner = derivatives(), central_differences(plant, theta[:size], floor)
                 return np.vstack([inner.T @ rows[: 2 * n], rows[2 * n :]])
 
             return errors, chained

@@ -7,11 +7,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning
-from ...core.filtering import filtered
 from ...core.models.polynomial import PolynomialModel
 from ...core.polynomials import is_stable
 from ...core.record import Record
-from ..regression import autoregression, inverse_gram
+from ..regression import inverse_gram, sandwich
 from ..scaling import Scaling
 from ..search import Minimum, minimise
 from .outliers import find_outliers, without
@@ -145,13 +144,9 @@ def _search(predictor: Predictor, max_iterations: int) -> Minimum:
 def _covariance(s: Structure, best: Minimum, variance: float) -> tuple[Array, Array]:
     """σ² (ΨΨ')^-1; without a noise model, the sandwich that allows for coloured residuals."""
     inverse, undetermined = inverse_gram(best.sensitivities)
-    covariance = variance * inverse
-    if not (s.na or s.nc or s.nd) and variance > 1e-24:
-        colour, share = autoregression(best.residuals)
-        if len(colour) > 1:
-            backward = inverse @ filtered(np.ones(1), colour, best.sensitivities[:, ::-1])
-            covariance = variance * share * backward @ backward.T
-    return covariance, undetermined
+    if s.na or s.nc or s.nd:
+        return variance * inverse, undetermined
+    return sandwich(inverse @ best.sensitivities, best.residuals, variance), undetermined
 
 
 def _warn_if_on_bound(model: PolynomialModel) -> None:

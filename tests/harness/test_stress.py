@@ -30,7 +30,8 @@ def test_the_interval_holds_the_true_breaking_point():
 def test_every_general_fault_has_a_ladder_whose_rungs_all_wire():
     scenario = load("stress/pi-loop")
     offered = list(ladders(scenario, scenario.simulate()[0]))
-    general = {kind for kind, cls in FAULTS.kinds.items() if ".plants.faults." in cls.__module__}
+    homes = {kind: cls.__module__ for kind, cls in FAULTS.kinds.items()}
+    general = {kind for kind, home in homes.items() if ".faults." in home and "furnace" not in home}
     assert {ladder.name for ladder in offered} == general | {"noise"}
     for ladder in offered:
         for level in ladder.rungs:
