@@ -158,7 +158,8 @@ def _residuals(found: Identification) -> Iterator[Block]:
         ):
             passed = test.p_value >= 0.01
             reading = "passed" if passed else f"failed: {meaning}"
-            table.add(name, title, number(test.p_value, 2), reading, tone="" if passed else "bad")
+            p_value = number(test.p_value, 2) if test.p_value > 1e-9 else "< 1e-09"
+            table.add(name, title, p_value, reading, tone="" if passed else "bad")
     yield from (table, plots.residual_picture(found))
 
 

@@ -1,5 +1,6 @@
 """The pictures of an identification."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,7 @@ def _time_axis(found: Identification, seconds: float) -> tuple[float, str]:
 
 def _label(found: Identification, name: str) -> str:
     unit = found.record.units.get(name, "")
-    text = printable(name if unit in name else f"{name} ({unit})")
-    return text if len(text) < 22 else "\n".join(text[:44].rsplit(" ", 1))
+    return textwrap.fill(printable(name if unit in name else f"{name} ({unit})"), 16, max_lines=3)
 
 
 def fit_picture(found: Identification) -> Picture:
@@ -79,7 +79,7 @@ def residual_picture(found: Identification) -> Picture:
                 axes.axhspan(-test.bound[0, at], test.bound[0, at], color=colour(0), alpha=0.15)
                 axes.vlines(test.lags, 0, test.correlation[:, 0, at], color=INK, lw=2)
                 axes.set_title(printable(f"with {title}"))
-            row[0].set_ylabel(printable(f"error of {name}"))
+            row[0].set_ylabel(textwrap.fill(printable(f"error of {name}"), 20))
         for axes in grid[-1]:
             axes.set_xlabel("lag (samples)")
     return picture
@@ -91,8 +91,11 @@ def _band(axes: Any, x: Array, curves: Array) -> None:
     if len(curves) > 1:
         low, high = axes.get_ylim()
         spread = 2 * np.sqrt(np.mean((curves[1:] - curves[0]) ** 2, axis=0))
-        ends = np.clip([curves[0] - spread, curves[0] + spread], 2 * low - high, 2 * high - low)
-        axes.fill_between(x, *ends, color=colour(1), alpha=0.2, lw=0)
+        axes.fill_between(
+            x, curves[0] - spread, curves[0] + spread, color=colour(1), alpha=0.2, lw=0
+        )
+        wide = axes.get_ylim()  # a huge band runs off the picture, and leaves the curve readable
+        axes.set_ylim(max(wide[0], 2 * low - high), min(wide[1], 2 * high - low))
 
 
 def _paths(found: Identification) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -29,6 +29,8 @@ Table = dict[str, Any]
 # These keep the file below the size limit of a scenario.
 _MOST_SAMPLES, _MOST_VALUES, _MOST_STATES = 10_000, 35_000, 150
 _POINTS = 41
+# The quick families, since `stress` fits each of them some thousand times.
+_COMPARED = ("arx", "armax", "oe", "bj", "direct", "subspace", "joint-subspace", "matrix-arx")
 
 
 def twin(found: Identification, name: str = "twin") -> Scenario:
@@ -46,13 +48,14 @@ def twin(found: Identification, name: str = "twin") -> Scenario:
     record = record[: min(_MOST_SAMPLES, _MOST_VALUES // record.u.shape[1])]
     settles = truth.pole_radius < 1 - 1 / len(record)
     level = record.u[0] if settles else record.u.mean(axis=0)
+    methods = [each for each in found.models if each is found.best or each.name in _COMPARED]
     table: Table = {
         "name": name,
         "samples": len(record),
-        "seeds": 20,
+        "seeds": 10,
         "max_failure_rate": 1.0,  # that a method fails on this plant is a result
         "plant": _plant(truth, found.first_half, level) | {"dt": record.dt},
-        "estimators": [each.estimator.table() | {"name": each.name} for each in found.models],
+        "estimators": [each.estimator.table() | {"name": each.name} for each in methods],
     }
     shown = ", ".join(f"{n} = {v:.6g}" for n, v in zip(record.input_names, level, strict=True))
     remarks.append(f"Signals are deviations from the steady state at {shown}.")

@@ -24,6 +24,12 @@ COMPACT = (
     r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])[t _-]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])"
 )
 
+#: Stamps whose parts come in another order, and how to put them right.
+REORDERED = {
+    r"([0-9]+:[0-9:.,]+(?: ?[ap]m)?) ([0-9]+[-/.][0-9]+[-/.][0-9]+)": r"\2 \1",
+    r"[a-z]{3} ([a-z]{3}) +([0-9]+) ([0-9:.]+)(?: [a-z]+)? ([0-9]{4})": r"\1 \2 \4 \3",
+}
+
 MISSING = (
     r"|[-?*.–—]+|[-+]?(?:nan|inf|infinity|∞)|[-+]?1\.#.*|#[a-z/0!?]+|\\n|n[/.]?a\.?|nat|null|none"
     r"|nil|missing|bad.*|no ?data|no sample|error|err|i/o timeout|comm fail|shutdown|scan off"
@@ -31,7 +37,7 @@ MISSING = (
 )
 SWITCH = {"on": 1, "off": 0, "true": 1, "false": 0, "open": 1, "closed": 0, "yes": 1, "no": 0}
 
-_VALUE = re.compile(rf"{ANY_NUMBER}(?: ?{UNIT})?|{STAMP}|{COMPACT}z?")
+_VALUE = re.compile(rf"{ANY_NUMBER}(?: ?{UNIT})?|{STAMP}|{COMPACT}z?|{'|'.join(REORDERED)}")
 _CLOCK, _MISSING = re.compile(rf"(?:[0-9]+ days?,? )?{CLOCK}"), re.compile(MISSING)
 
 

@@ -28,7 +28,8 @@ def on_grid(
     seconds: Array, values: Array, dt: float | None, options: ReadOptions, notes: Notes
 ) -> Grid:
     """Rows that keep a beat are taken as they are; others are resampled."""
-    seconds = seconds - seconds[0]
+    # Seconds since 1970 carry a rounding error of some tenths of a microsecond.
+    seconds = np.round(seconds - seconds[0], 6 if abs(seconds[0]) > 1e8 else 12)
     beat = _beat(seconds)
     if beat and (dt is None or abs(dt / beat[1] - 1) < 0.02):
         ticks, period = beat[0], dt or beat[1]

@@ -19,8 +19,8 @@ from .numbers import Numbers
 from .options import ReadOptions
 from .order import in_order, usual_step
 from .quality import bad_samples, quality_column
-from .sheet import Sheet, from_frame, place_of
-from .times import read_times, time_columns
+from .sheet import Sheet, as_text, from_frame, place_of
+from .times import own_times, read_times, steady, time_columns
 
 _ROLES = ("inputs", "outputs", "references")
 
@@ -93,7 +93,17 @@ def _reading(sheet: Sheet, options: ReadOptions, notes: Notes) -> Reading:
         raise SettingError("outputs", f'the column "{sheet.name(twice[0])}" is chosen twice')
     clocks = time_columns(sheet, options, set(places))
     flags = [quality_column(sheet, at, {*places, *clocks}) for at in places]
-    frame = sheet.load(sorted({*places, *clocks, *(at for at in flags if at is not None)}))
+    own = own_times(sheet, clocks[0], places) if len(clocks) == 1 and not options.time else []
+    clocks = own[:1] or clocks
+    frame = sheet.load(sorted({*places, *clocks, *own, *(at for at in flags if at is not None)}))
+    for other in own[1:]:
+        if (apart := (as_text(frame[other]) != as_text(frame[own[0]])).to_numpy(bool)).any():
+            raise SettingError(
+                "time",
+                f"the signals have their own times, and the columns {own[0] + 1} and {other + 1} "
+                f"differ at {place_of(frame, int(np.argmax(apart)))}; export them at common "
+                "times, or name one column with --time if each row is close enough",
+            )
     if len(frame) < 2:
         raise SettingError("file", "holds a single row of data")
     numbers, signals = Numbers(sheet, options, notes), {}
@@ -160,6 +170,8 @@ def _sampled(frame: Any, rows: Any, clocks: list[int], numbers: Numbers) -> Grid
     if not clocks:
         if dt is None:
             notes.warn("No time column and no --dt: time counts in samples, not in seconds.")
+        if options.time is None and 0 not in rows and steady(numbers.sheet.head[0]):
+            notes.add("Column 1 moves in even steps; if it is the time, pass --time 1.")
         return Grid(rows.to_numpy(), dt or 1.0, np.arange(len(rows)) * (dt or 1.0))
     times = read_times(frame, clocks, numbers)
     seconds, rows = in_order(times, rows, options, notes)

@@ -62,6 +62,10 @@ class Sheet:
             raise SettingError(place, f'"{column}" names the columns {numbers}; give the number')
         if found:
             return found[0]
+        for index, cells in self.head.items():
+            if (as_text(cells) == tidy(str(column))).sum() > 1:
+                found_in = f'"{column}" is no column, but a value of "{self.name(index)}"'
+                raise SettingError(place, f"{found_in}; export one column for each signal")
         if names := {labels[0] for labels in self.labels} - {""}:
             raise SettingError(place, unknown(column, names, "column"))
         advice = f"give a number from 1 to {width}, or the line of the names with --header"

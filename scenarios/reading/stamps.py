@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import SettingError
-from .cells import CLOCK, COMPACT, STAMP
+from .cells import CLOCK, COMPACT, REORDERED, STAMP
 from .notes import Notes
 from .options import ReadOptions
 from .sheet import place_of
@@ -18,7 +18,9 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def spelt_out(text: Any) -> Any:
-    """With 20240131T120000 and 12.00.00 in the usual spelling."""
+    """With the likes of 20240131T120000 and 12.00.00 in the usual spelling."""
+    for pattern, order in REORDERED.items():
+        text = text.str.replace(f"^{pattern}$", order, regex=True)
     text = text.str.replace(f"^{COMPACT}", r"\1-\2-\3 \4:\5:\6", regex=True)
     return text.str.replace(
         r"([0-9][ t_][0-9]{1,2})[.-]([0-9]{2})[.-]([0-9]{2})$", r"\1:\2:\3", regex=True

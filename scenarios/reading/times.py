@@ -27,7 +27,7 @@ _UNITS = {
 _ANY_UNIT = "|".join(words for _, words in _UNITS.values())
 _TIME = (
     r"(?:elapsed|rel|relative|run|sample|log|test|unix|epoch|local|utc|date|dateand|datum)?"
-    r"(?:time|timestamp|elapsed|epoch|date|datum|uhrzeit|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
+    r"(?:time|timestamp|stamp|elapsed|epoch|date|datum|uhrzeit|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
     rf"|время|时间|時間)(?:utc|index)?(?:in)?(?:{_ANY_UNIT})?"
     r"|t(?:s|sec|ms)?|secs?|seconds|millis|minutes|hours"
 )
@@ -72,24 +72,11 @@ def time_columns(sheet: Sheet, options: ReadOptions, signals: set[int]) -> list[
     def nearest(form: str, to: int = 0) -> list[int]:
         return sorted((at for at in forms if forms[at] == form), key=lambda at: abs(at - to))
 
-    def named(at: int) -> bool:
-        name = letters(without_unit(sheet.labels[at][0]))
-        if name in ("t", "ts", "index"):  # T may be a temperature, so it has to show that it rises
-            import pandas as pd
-
-            steps = np.diff(pd.to_numeric(as_text(sheet.head[at]).str.replace(",", "."), "coerce"))
-            steps = np.nan_to_num(np.array(steps, dtype=float))
-            even = (
-                np.abs(steps - np.median(steps)) < 0.7 * abs(np.median(steps)) if steps.size else 0
-            )
-            return bool(np.mean(even) > 0.8)
-        return bool(re.fullmatch(_TIME, name))
-
     stamps = [at for at in nearest("stamp") if sheet.head[at].nunique() > 1]
     dates = [at for at in nearest("date") if not as_text(sheet.head[at]).str.isdecimal().all()]
-    numbers = [at for at in [*nearest("other"), *nearest("date")] if at not in dates and named(at)]
-    paired = nearest("clock") if nearest("date") else []
-    found = given or stamps or paired or nearest("clock") or numbers or dates
+    clocks = [at for at in nearest("clock") if sheet.head[at].nunique() > 1]
+    plain = [at for at in [*nearest("other"), *nearest("date")] if at not in dates]
+    found = given or stamps or clocks or [at for at in plain if _is_time(sheet, at)] or dates
     if not found:
         return []
     chosen = found[0]
@@ -98,6 +85,38 @@ def time_columns(sheet: Sheet, options: ReadOptions, signals: set[int]) -> list[
     if forms[chosen] == "date":
         return [chosen, *nearest("clock", chosen)[:1]]
     return [chosen]
+
+
+def steady(cells: Any) -> bool:
+    """Whether a column of numbers rises or falls in about even steps."""
+    import pandas as pd
+
+    values = pd.to_numeric(as_text(cells).str.replace(",", "."), "coerce")
+    steps = np.nan_to_num(np.diff(values.to_numpy(float, na_value=np.nan)))
+    usual = np.median(steps) if steps.size else 0.0
+    return bool(usual and (np.abs(steps / usual - 1) < 0.7).mean() > 0.8)
+
+
+def _is_time(sheet: Sheet, index: int) -> bool:
+    """By its name. T may be a temperature and "Run time" a meter, so those have to be steady."""
+    name, unit = letters(without_unit(sheet.labels[index][0])), tidy(sheet.unit(index))
+    if re.fullmatch(r"ts?|index|.+(?<!date)(?<!uhr)(time|zeit)", name) or re.fullmatch(
+        _ANY_UNIT, unit
+    ):
+        return steady(sheet.head[index]) or bool(len(name) > 2 and re.fullmatch(_TIME, name))
+    return bool(re.fullmatch(_TIME, name))
+
+
+def own_times(sheet: Sheet, clock: int, signals: list[int]) -> list[int]:
+    """Some historians put a time column before each signal. These are those of the signals."""
+    form, last = _form(sheet.head[clock]), max(signals)
+    alike = [
+        at
+        for at in range(last)
+        if at not in signals and _form(sheet.head[at]) == form
+        if form == "stamp" or sheet.name(at).rstrip(".0123456789") == sheet.name(clock)
+    ]
+    return sorted({max((at for at in alike if at < each), default=clock) for each in signals})
 
 
 def read_times(frame: Any, columns: list[int], numbers: Numbers) -> Times:
