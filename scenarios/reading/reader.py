@@ -109,7 +109,10 @@ def _reading(sheet: Sheet, options: ReadOptions, notes: Notes) -> Reading:
     numbers, signals = Numbers(sheet, options, notes), {}
     for (role, _), at, flag, name in zip(asked, places, flags, names, strict=True):
         try:
-            signals[at] = _signal(frame, at, flag, name, numbers)
+            shared = (
+                flag is not None and flag - 1 != at and flag - 1 in places and flags.count(flag) > 1
+            )
+            signals[at] = _signal(frame, at, flag, shared, name, numbers)
         except SettingError as error:
             raise SettingError(role, error.cause) from None
     rows = pd.DataFrame(signals, index=frame.index)
@@ -131,10 +134,24 @@ def _reading(sheet: Sheet, options: ReadOptions, notes: Notes) -> Reading:
     )  # fmt: skip
 
 
-def _signal(frame: Any, at: int, flag: int | None, name: str, numbers: Numbers) -> Array:
+def _signal(
+    frame: Any, at: int, flag: int | None, shared: bool, name: str, numbers: Numbers
+) -> Array:
+    """`shared` flags stand beside another signal, so they may or may not speak for this one."""
     cells, notes = frame[at], numbers.notes
     if flag is not None:
-        bad = bad_samples(frame[flag], numbers.sheet.name(flag), name, numbers.options, notes)
+        label = numbers.sheet.name(flag)
+        bad = bad_samples(frame[flag], label, name, numbers.options, Notes() if shared else notes)
+        if shared and bad.any() and not bad.all():
+            values = numbers.parse(cells, name)
+            good = values[~bad & ~np.isnan(values)]
+            reach = 0.1 * np.ptp(good) if good.size else 0.0
+            low, high = good.min(initial=np.inf) - reach, good.max(initial=-np.inf) + reach
+            bad = bad & ((values < low) | (values > high))
+            notes.warn(
+                f'"{label}" was taken to flag the column before it. In the flagged rows "{name}" '
+                f"was kept, but for {counted(int(bad.sum()), 'cell')} outside its usual range."
+            )
         cells = cells.astype(float).mask(bad) if cells.dtype.kind in "biu" else cells.mask(bad)
     values = numbers.signal(cells, name)
     absent = np.isnan(values)

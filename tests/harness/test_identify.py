@@ -9,12 +9,14 @@ from plantbench.core import InputError, Model, Record
 from plantbench.core.criteria import fit_percent, relative_error
 from plantbench.estimators import ARX, OE
 from plantbench.harness.identification.challenge import Candidate, challenged
+from plantbench.harness.identification.preparing import at_useful_rate
 from plantbench.harness.identification.procedure import identify
 from plantbench.harness.identification.responses import responses
 from plantbench.harness.identification.stretch import Stretch
 from plantbench.harness.identification.survey import survey
 from plantbench.harness.identification.twin import as_toml
 from plantbench.scenarios import Scenario, load
+from plantbench.scenarios.reading.reader import read
 
 B, F = [0, 0, 0, 0, 0.2], [1, -0.9]
 PLANT = {"kind": "polynomial", "b": B, "f": F, "d": [1, -0.9], "noise_sd": 0.1}
@@ -105,7 +107,7 @@ def test_a_nonlinear_plant_gets_a_nonlinear_model_and_twin():
     assert fit_percent((y - y[0])[:300, None], twin.y[:300]) > 95
 
 
-def test_several_inputs_and_outputs_with_one_input_that_never_moves():
+def test_several_inputs_and_outputs_with_one_input_that_never_moves(monkeypatch):
     u1, u2 = steps(0, 360, 12), steps(1, 360, 9)
     y1 = lfilter(B, F, u1) + lfilter([0, 0.3], [1, -0.7], u2) + noise(2, 0.02, 360)
     y2 = 1e4 * (lfilter([0, -0.2], [1, -0.8], u2) + noise(3, 0.02, 360))
@@ -117,6 +119,9 @@ def test_several_inputs_and_outputs_with_one_input_that_never_moves():
     for model in (Model.from_json(found.model.to_json()), reloaded(found).simulate()[1].model):
         steady = model.frequency_response([1e-6])[0].real / [[1], [1e4]]
         assert steady == pytest.approx(gains, abs=0.1)
+    monkeypatch.setattr("plantbench.harness.identification.twin._MOST_STATES", 1)
+    small = reloaded(found)
+    assert (small.plant.shape, "left out" in small.description) == ((1, 2), True)
 
 
 def test_in_closed_loop_it_finds_the_plant_and_the_controller(simulate):
@@ -186,3 +191,13 @@ def test_a_model_that_only_predicts_loses_to_one_that_runs():
         for method, score in ((ARX(na=1, nb=1, nk=4), 0), (OE(nf=1, nb=1, nk=4), 1))
     )
     assert challenged(biased, [right], data) is challenged(right, [biased], data) is right
+
+
+def test_a_long_record_of_a_slow_plant_is_averaged_with_a_note():
+    u = steps(0, 24_000, 1500)
+    frame = pd.DataFrame(
+        {"u": u, "y": lfilter([0, 1 / 500], [1, -1 + 1 / 500], u), "t": range(24_000)}
+    )
+    reading = at_useful_rate(read(frame, inputs="u", outputs="y"), 5)
+    assert (reading.rows, reading.record.dt, len(reading.record)) == (24_000, 4, 6000)
+    assert "every 4 were averaged" in reading.warnings[0]

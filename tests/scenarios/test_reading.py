@@ -217,9 +217,17 @@ def test_quality_columns_flag_their_own_signal(opened, good, bad):
     beside = pd.concat([CLEAN, pd.DataFrame({"a": good, "b": flags})], axis=1)
     beside = beside[["time", "valve", "a", "flow", "b"]]
     beside.columns = ["time", "valve", "Quality", "flow", "Quality"]
-    for frame in (beside, CLEAN.assign(flow_quality=flags)):
+    for frame in (beside, CLEAN.assign(flow_quality=flags), CLEAN.assign(Quality=flags)):
         reading = opened(frame)
         assert (reading.missing, np.isnan(reading.record.y[:3]).all()) == (3, True)
+
+
+def test_one_quality_column_for_the_whole_row(opened):
+    frame = CLEAN.assign(
+        valve=np.where(SECONDS == 0, 0, U), Status=np.where(SECONDS < 180, "B", "G")
+    )
+    assert opened(frame).missing == 3 + 1
+    assert opened(frame[["time", "Status", "valve", "flow"]]).missing == 3 + 3
 
 
 THOUSANDS = CLEAN.assign(valve=SECONDS, flow=[f"{1000 + x:,}" for x in SECONDS])
