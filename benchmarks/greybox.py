@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from plantbench.estimators.regenerative.estimator import RegenerativeGreyBox
+from plantbench.estimators import RegenerativeGreyBox
 from plantbench.scenarios import load
 
 

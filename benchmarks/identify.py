@@ -16,9 +16,8 @@ from scipy.signal import cont2discrete, lfilter
 
 from plantbench.core import EstimationError, Record
 from plantbench.core.criteria import fit_percent
-from plantbench.estimators import ARMAX, ARX, OE
-from plantbench.estimators.subspace.estimator import Subspace
-from plantbench.harness.identification.procedure import identify
+from plantbench.estimators import ARMAX, ARX, OE, Subspace
+from plantbench.harness import identify
 
 WARM_UP = 200
 

@@ -24,7 +24,7 @@ def say(message: str) -> None:
 
 
 def print_json(document: Any) -> None:
-    from ..harness.files import strict_json
+    from ..harness.storage.files import strict_json
 
     print(strict_json(document, indent=1))
 

@@ -1,6 +1,7 @@
 """Records, models and errors: what plants, estimators and the harness have in common."""
 
 from .control_law import ControlLaw
+from .decimation import decimate
 from .errors import (
     ConvergenceWarning,
     DivergedError,
@@ -13,24 +14,38 @@ from .errors import (
 )
 from .models.base import Estimate, Model
 from .models.continuous import ContinuousModel
+from .models.delta import DeltaModel
+from .models.fractions import LeftFractionModel, RightFractionModel
 from .models.linear import StateSpaceModel
 from .models.polynomial import PolynomialModel
+from .models.process import ProcessModel
+from .models.static_maps import CustomMap
 from .record import Record
+from .residuals import input_correlation_test, prediction_errors, whiteness_test
 
 __all__ = [
     "ContinuousModel",
     "ControlLaw",
     "ConvergenceWarning",
+    "CustomMap",
+    "DeltaModel",
     "DivergedError",
     "Estimate",
     "EstimationError",
     "ExcitationWarning",
     "InputError",
+    "LeftFractionModel",
     "Model",
     "NotApplicableError",
     "PlantbenchError",
     "PlantbenchWarning",
     "PolynomialModel",
+    "ProcessModel",
     "Record",
+    "RightFractionModel",
     "StateSpaceModel",
+    "decimate",
+    "input_correlation_test",
+    "prediction_errors",
+    "whiteness_test",
 ]

@@ -1,7 +1,81 @@
 """Record in, model out."""
 
 from .base import Estimator
+from .bilinear import BilinearARX
+from .block_oriented.estimators import Hammerstein, HammersteinWiener, Wiener, WienerHammerstein
+from .closed_loop.instrumental import ClosedLoopIV
+from .closed_loop.prediction_error import VCL, Direct, Indirect
+from .closed_loop.projection import JointInputOutput, TwoStage
+from .continuous.closed_loop import CLSRIVC, LoopDecomposition, TailorMade
+from .continuous.methods import SRIVC, ContinuousOE, PartialMoments
+from .continuous.simulation import simulate_loop
+from .controller import ControllerIdentification
+from .decimated import Decimated
+from .delay import DelayScan, first_order_plus_delay
+from .delta import Delta, FastSampling
+from .diagnosis.method import FaultDiagnosis
+from .each_output import EachOutput
+from .frequency.etfe import ETFE
+from .frequency.likelihood import ContinuousFrequencyML, FrequencyML
+from .frequency.line_fit import LineFit
+from .greybox.estimator import GreyBox
+from .matrix_fraction import MatrixARMAX, MatrixARX
+from .order_selection import OrderSelection
 from .polynomial import ARMAX, ARX, BJ, OE
+from .power import PowerSensor
+from .process.estimator import Process
+from .pseudolinear.offline import ELS
+from .pseudolinear.online import RELS, RLS
+from .pseudolinear.variable_regression import VariableRegression
+from .regenerative.estimator import RegenerativeGreyBox
 from .subspace.estimator import Subspace
 
-__all__ = ["ARMAX", "ARX", "BJ", "OE", "Estimator", "Subspace"]
+__all__ = [
+    "ARMAX",
+    "ARX",
+    "BJ",
+    "CLSRIVC",
+    "ELS",
+    "ETFE",
+    "OE",
+    "RELS",
+    "RLS",
+    "SRIVC",
+    "VCL",
+    "BilinearARX",
+    "ClosedLoopIV",
+    "ContinuousFrequencyML",
+    "ContinuousOE",
+    "ControllerIdentification",
+    "Decimated",
+    "DelayScan",
+    "Delta",
+    "Direct",
+    "EachOutput",
+    "Estimator",
+    "FastSampling",
+    "FaultDiagnosis",
+    "FrequencyML",
+    "GreyBox",
+    "Hammerstein",
+    "HammersteinWiener",
+    "Indirect",
+    "JointInputOutput",
+    "LineFit",
+    "LoopDecomposition",
+    "MatrixARMAX",
+    "MatrixARX",
+    "OrderSelection",
+    "PartialMoments",
+    "PowerSensor",
+    "Process",
+    "RegenerativeGreyBox",
+    "Subspace",
+    "TailorMade",
+    "TwoStage",
+    "VariableRegression",
+    "Wiener",
+    "WienerHammerstein",
+    "first_order_plus_delay",
+    "simulate_loop",
+]

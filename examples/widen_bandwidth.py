@@ -12,10 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantbench.core.errors import PlantbenchWarning
-from plantbench.core.models.polynomial import PolynomialModel
-from plantbench.design.spectra import band_limited_spectrum
-from plantbench.estimators.closed_loop.prediction_error import Direct
+from plantbench.core import PlantbenchWarning, PolynomialModel
+from plantbench.design import band_limited_spectrum
+from plantbench.estimators import Direct
 from plantbench.scenarios import Scenario
 
 # A slow lag and a resonance at 0.6 rad/s, under a drifting disturbance.

@@ -14,7 +14,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from .differences import Difference, difference, holm
 from .results import CaseResult, Run
-from .store import is_unfinished, load_run
+from .storage.store import is_unfinished, load_run
 from .table import Group
 
 Verdict = Literal["regressed", "missing", "unclear", "improved", "unchanged", "new"]

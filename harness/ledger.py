@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .plan import PlannedCase
-from .protocol import EXHIBIT, Finished, Job
+from .workers.protocol import EXHIBIT, Finished, Job
 
 if TYPE_CHECKING:
     import pandas as pd

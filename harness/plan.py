@@ -16,10 +16,10 @@ from ..scenarios.scenario import Scenario
 from ..scenarios.user_estimator import as_estimator
 from .exhibits import exhibit
 from .metrics.base import METRICS, Evidence, Metric
-from .protocol import EXHIBIT
 from .table import FIXED
 from .trial import Status, TrialResult, run_trial
 from .user_metric import UserMetric
+from .workers.protocol import EXHIBIT
 
 #: The first this many seeds keep their response.
 CURVES = 20

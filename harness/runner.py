@@ -11,19 +11,19 @@ from typing import Any
 from ..core.errors import InputError
 from ..scenarios.loading import Source
 from ..scenarios.scenario import Scenario
-from .cluster import Cluster
-from .files import JOURNAL
-from .journal import Journal, Stored
-from .keys import CaseKeys, Keyer
 from .ledger import Ledger
-from .manifest import describe
-from .packing import Packer
 from .plan import PlannedScenario, plan
-from .pool import Pool, available_cores
-from .protocol import EXHIBIT, Compiling, Finished
 from .results import Run
-from .store import RunFolder
+from .storage.files import JOURNAL
+from .storage.journal import Journal, Stored
+from .storage.keys import CaseKeys, Keyer
+from .storage.manifest import describe
+from .storage.store import RunFolder
 from .trial import FAILURES
+from .workers.cluster import Cluster
+from .workers.packing import Packer
+from .workers.pool import Pool, available_cores
+from .workers.protocol import EXHIBIT, Compiling, Finished
 
 _MOST_JOBS = 512
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..harness.files import write_atomically
 from ..harness.results import Run
+from ..harness.storage.files import write_atomically
 from .html import html
 from .junit import junit
 from .text import markdown

@@ -11,10 +11,10 @@ from ..core.models.process import ProcessModel
 from ..core.models.stacked import StackedModel
 from ..estimators.base import Estimator
 from ..estimators.each_output import EachOutput
-from ..harness.files import make_report_folder, write_atomically
 from ..harness.identification.responses import responses
 from ..harness.identification.results import Identification, Rated
 from ..harness.identification.twin import as_toml
+from ..harness.storage.files import make_report_folder, write_atomically
 from . import identification_plots as plots
 from .page import Block, Code, Folded, Section, page
 from .tables import Table, number, printable

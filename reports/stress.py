@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
-from ..harness.files import strict_json, write_atomically
-from ..harness.manifest import versions
-from ..harness.stress.breaking import Curve
-from ..harness.stress.campaign import Stress
+from ..harness.storage.files import strict_json, write_atomically
+from ..harness.storage.manifest import versions
+from ..harness.stressing.breaking import Curve
+from ..harness.stressing.campaign import Stress
 from .canvas import INK, Picture, colour, drawing, legend_above, logarithmic
 from .page import Section, page
 from .tables import Table, escape_markdown, number, printable

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import plantbench
+from plantbench.reports.reference import reference_pages
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|toml|console|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -41,6 +42,12 @@ def test_examples(page, tmp_path, monkeypatch, cli):
 def test_links(page):
     links = re.findall(r"\]\((?!http)([^)#\s]+)[^)]*\)", BLOCK.sub("", page.read_text("utf-8")))
     assert not [link for link in links if not (page.parent / link).exists()]
+
+
+@pytest.mark.parametrize(("file", "text"), reference_pages().items(), ids=reference_pages())
+def test_the_reference_is_current(file, text):
+    stored = (ROOT / "docs" / "reference" / file).read_text("utf-8")
+    assert stored == text, "run python docs/write_reference.py"
 
 
 @pytest.mark.parametrize("layer", LAYERS)

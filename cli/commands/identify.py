@@ -49,8 +49,8 @@ def command(
 ) -> None:
     """Find a model for a logged record, say how far to trust it, and write its twin."""
     from ...core.errors import InputError, SettingError
-    from ...harness.files import make_report_folder
     from ...harness.identification.procedure import identify
+    from ...harness.storage.files import make_report_folder
     from ...reports.identification import document, print_identification, write_identification
 
     if no_time and time:

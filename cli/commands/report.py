@@ -12,7 +12,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show a stored run, and write its reports again."""
-    from ...harness.store import RunFolder, is_unfinished, load_run
+    from ...harness.storage.store import RunFolder, is_unfinished, load_run
     from ...reports.folder import write_reports
     from ...reports.text import document, print_run
 

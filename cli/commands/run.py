@@ -22,7 +22,7 @@ def command(
     """Run suites, check their gates, and write a report."""
     from ...harness.plan import plan
     from ...harness.runner import execute, worker_count
-    from ...harness.store import RunFolder
+    from ...harness.storage.store import RunFolder
     from ...reports.folder import write_reports
     from ...reports.text import document, print_run
 

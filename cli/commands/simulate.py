@@ -15,7 +15,7 @@ def command(
     truth: Annotated[bool, typer.Option("--truth", help="Add the hidden signals.")] = False,
 ) -> None:
     """Write one record of a scenario as CSV."""
-    from ...harness.files import make_folder, write_atomically
+    from ...harness.storage.files import make_folder, write_atomically
     from ...reports.signals import record_csv
     from ...scenarios import load
 

@@ -25,8 +25,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Raise the noise and each fault until each estimator breaks."""
-    from ...harness.files import make_report_folder
-    from ...harness.stress.campaign import stress
+    from ...harness.storage.files import make_report_folder
+    from ...harness.stressing.campaign import stress
     from ...reports.stress import document, print_stress, write_stress
     from ...scenarios import load
 

@@ -13,10 +13,10 @@ from ...scenarios.plugins import is_reference, load_object
 from ...scenarios.scenario import Scenario
 from ...scenarios.text import read_text
 from ...scenarios.user_estimator import as_estimator
-from ..packing import Packer
-from ..pool import Pool
-from ..protocol import Finished, Job
 from ..trial import Status, TrialResult
+from ..workers.packing import Packer
+from ..workers.pool import Pool
+from ..workers.protocol import Finished, Job
 from .checks import CHECKS
 from .subject import CheckFailedError, Subject
 

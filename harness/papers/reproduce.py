@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 
 from ...core.errors import InputError, unknown
-from ..process import SINGLE_THREADED
 from ..runner import Progress, worker_count
+from ..workers.process import SINGLE_THREADED
 from .study import STUDIES, Cell, Figure, Part, Study
 
 

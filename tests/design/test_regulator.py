@@ -9,7 +9,7 @@ from plantbench.core.models.linear import StateSpaceModel
 from plantbench.core.models.polynomial import PolynomialModel
 from plantbench.design.regulator import lqg_regulator
 from plantbench.design.solvents import pole_error
-from plantbench.design.step_specifications import step_specifications
+from plantbench.design.steps import step_specifications
 from plantbench.design.uncertainty import pole_zero_study
 
 PLANT = StateSpaceModel(

@@ -10,8 +10,9 @@ import psutil
 import pytest
 
 from plantbench.core import InputError
-from plantbench.harness import cluster, run
-from plantbench.harness.protocol import Job
+from plantbench.harness import run
+from plantbench.harness.workers import cluster
+from plantbench.harness.workers.protocol import Job
 
 distributed = pytest.importorskip("distributed")
 

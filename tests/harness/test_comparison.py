@@ -11,7 +11,7 @@ from plantbench.estimators import ARMAX
 from plantbench.harness import run
 from plantbench.harness.comparison import compare
 from plantbench.harness.differences import holm
-from plantbench.harness.store import RunFolder, load_run
+from plantbench.harness.storage.store import RunFolder, load_run
 from plantbench.scenarios import Scenario
 
 STORED = load_run(Path(__file__).parent / "format-1")

@@ -7,7 +7,7 @@ from plantbench.core import EstimationError, InputError, NotApplicableError, Pol
 from plantbench.estimators import ARX
 from plantbench.estimators.base import ESTIMATORS
 from plantbench.harness.conformance.suite import Checker
-from plantbench.harness.pool import Pool
+from plantbench.harness.workers.pool import Pool
 
 GOOD = ARX()
 

@@ -7,10 +7,11 @@ import sys
 
 import pytest
 
-from plantbench.harness import keys, packing
 from plantbench.harness.keys import Keyer
 from plantbench.harness.packing import Packer
 from plantbench.harness.plan import plan
+from plantbench.harness.storage import keys
+from plantbench.harness.workers import packing
 
 
 def key(path, **options):
@@ -90,7 +91,7 @@ def test_plantbench_and_its_libraries(loop, write, tmp_path, monkeypatch):
     monkeypatch.setattr(keys, "versions", lambda: {"numpy": "0"})
     seen.add(key(path))
     (tmp_path / "estimators").mkdir()
-    monkeypatch.setattr(packing, "__file__", str(tmp_path / "harness" / "packing.py"))
+    monkeypatch.setattr(packing, "__file__", str(tmp_path / "harness" / "workers" / "packing.py"))
     for text in ("X = 1", "X = 2"):
         write(text, "estimators/method.py")
         seen.add(key(path))

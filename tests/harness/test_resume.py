@@ -10,7 +10,7 @@ import pytest
 from plantbench.core import InputError
 from plantbench.harness import run
 from plantbench.harness.comparison import compare
-from plantbench.harness.store import RunFolder, load_run
+from plantbench.harness.storage.store import RunFolder, load_run
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 

@@ -6,9 +6,9 @@ from plantbench.estimators import ARX
 from plantbench.harness import run
 from plantbench.harness.ledger import Ledger
 from plantbench.harness.plan import default_estimators, plan
-from plantbench.harness.protocol import Finished
-from plantbench.harness.store import load_run
+from plantbench.harness.storage.store import load_run
 from plantbench.harness.trial import Status, TrialResult
+from plantbench.harness.workers.protocol import Finished
 from plantbench.scenarios import Scenario
 from plantbench.scenarios.loading import bundled
 

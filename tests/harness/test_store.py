@@ -8,8 +8,8 @@ import pytest
 
 from plantbench.core import InputError
 from plantbench.harness.comparison import compare
-from plantbench.harness.files import make_report_folder
-from plantbench.harness.store import RunFolder, load_run
+from plantbench.harness.storage.files import make_report_folder
+from plantbench.harness.storage.store import RunFolder, load_run
 from plantbench.reports.folder import write_reports
 
 # Written by the first release. Never write it again: users keep such folders as baselines.

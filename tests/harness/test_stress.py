@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from plantbench.core import InputError
-from plantbench.harness.stress.breaking import crossings, trace
-from plantbench.harness.stress.campaign import stress
-from plantbench.harness.stress.ladders import ladders
+from plantbench.harness.stressing.breaking import crossings, trace
+from plantbench.harness.stressing.campaign import stress
+from plantbench.harness.stressing.ladders import ladders
 from plantbench.scenarios import Scenario, load
 from plantbench.scenarios.kinds import FAULTS
 

@@ -9,7 +9,7 @@ from ....core.block_forms import block_companion
 from ....core.conversions import zero_order_hold
 from ....core.recursions import run_states
 from ....design.solvents import block_solvents, gain_norms, solvent_polynomial
-from ....design.step_specifications import StepSpecifications, step_specifications
+from ....design.steps import StepSpecifications, step_specifications
 from ..study import Cell, Figure, Panel, Series, Verdict, claim, compared
 from . import printed
 from .printed import DESIGNS, last_digits, numbers

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.record import Record
-from ..core.settings import Settings
-from ..scenarios.sources import is_users
+from ...core.record import Record
+from ...core.settings import Settings
+from ...scenarios.sources import is_users
+from ..plan import PlannedCase
+from ..workers.packing import Packer
 from .manifest import versions
-from .packing import Packer
-from .plan import PlannedCase
 
 # They judge the trials, or say which there are, and change none.
 _NOT_KEYED = {

@@ -12,8 +12,8 @@ from typing import Any
 
 import cloudpickle
 
-from ..core.errors import InputError
-from ..scenarios.sources import Reader, Snapshot, file_of, is_users
+from ...core.errors import InputError
+from ...scenarios.sources import Reader, Snapshot, file_of, is_users
 from .protocol import Parcel, Work
 
 _Root = tuple[str, Path | None]
@@ -22,7 +22,7 @@ _LAYERS = ("core", "plants", "estimators", "design", "scenarios", "harness")
 
 def source_digest() -> str:
     """Of all of plantbench that can change a number; an edit need not change the version."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    digest, package = hashlib.sha256(), Path(__file__).parents[2]
     for file in sorted(file for layer in _LAYERS for file in (package / layer).rglob("[!.]*.py")):
         digest.update(file.name.encode() + file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any, NamedTuple, Protocol
 
-from ..scenarios.sources import Source
-from .trial import TrialResult
+from ...scenarios.sources import Source
+from ..trial import TrialResult
 
 #: Stands before each note: its kind, the time at which it was sent, and the size of its pickle.
 HEADER = struct.Struct("<BdI")

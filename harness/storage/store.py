@@ -12,16 +12,16 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from ..core.errors import InputError
-from ..scenarios.text import read_bytes, read_text
+from ...core.errors import InputError
+from ...scenarios.text import read_bytes, read_text
+from ..plan import CURVES
+from ..results import Run
+from ..table import FIXED, groups
+from ..trial import Status, TrialResult
 from . import journal
 from .files import JOURNAL, make_folder, strict_json, write_atomically
 from .journal import Stored
 from .manifest import FORMAT
-from .plan import CURVES
-from .results import Run
-from .table import FIXED, groups
-from .trial import Status, TrialResult
 
 # ``run.json`` vouches for the others, so it comes last and goes first.
 _DATA = ("trials.parquet", "exhibits.json", "run.json")

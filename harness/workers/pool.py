@@ -14,9 +14,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
+from ..trial import Status, TrialResult
 from .process import LATENCY, PREPARATION, Inbox, Watchdog, WorkerProcess
 from .protocol import Compiling, Finished, Job, Note, Parcel
-from .trial import Status, TrialResult
 
 # The seconds of work that a worker holds in advance, so that it never waits for its parent.
 _IN_ADVANCE = 10 * LATENCY

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 
 #: Holds the trials of a run that has not finished.
 JOURNAL = "journal.jsonl"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.errors import InputError
-from .trial import Status, TrialResult
+from ...core.errors import InputError
+from ..trial import Status, TrialResult
 
 # A killed process loses nothing. A power cut loses at most this many seconds.
 _SYNC_SECONDS = 5.0

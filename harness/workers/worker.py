@@ -13,13 +13,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
-from ..core.errors import PlantbenchError
-from ..scenarios.sources import install
+from ...core.errors import PlantbenchError
+from ...scenarios.sources import install
+from ..trial import TrialResult
 from .memory import MemoryCap
 from .packing import source_digest
 from .protocol import HEADER, Job, Note, Parcel, Work
 from .stopwatch import Stopwatch
-from .trial import TrialResult
 from .watchdog import end_tree
 
 

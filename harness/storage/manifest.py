@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from .plan import PlannedScenario
+from ..plan import PlannedScenario
 
 FORMAT = 1
 _PACKAGES = ("plantbench", "numpy", "scipy", "numba", "simpy", "control", "pandas")

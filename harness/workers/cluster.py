@@ -15,12 +15,12 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any, Self
 
-from ..core.errors import InputError, PlantbenchError
-from .manifest import versions
+from ...core.errors import InputError, PlantbenchError
+from ..storage.manifest import versions
+from ..trial import Status, TrialResult
 from .packing import source_digest
 from .pool import Pace, Pool
 from .protocol import Compiling, Finished, Job, Parcel
-from .trial import Status, TrialResult
 
 # A batch is short, since its results are lost with its worker.
 _BATCH_SECONDS = 0.5

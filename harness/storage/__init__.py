@@ -1,0 +1,1 @@
+"""The run folder: its files, its journal, and the keys by which trials are reused."""

@@ -1,0 +1,1 @@
+"""Running trials in other processes, here or on a cluster."""
