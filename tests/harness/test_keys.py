@@ -7,11 +7,11 @@ import sys
 
 import pytest
 
-from plantbench.harness.keys import Keyer
-from plantbench.harness.packing import Packer
 from plantbench.harness.plan import plan
 from plantbench.harness.storage import keys
+from plantbench.harness.storage.keys import Keyer
 from plantbench.harness.workers import packing
+from plantbench.harness.workers.packing import Packer
 
 
 def key(path, **options):
