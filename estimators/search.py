@@ -50,8 +50,12 @@ def minimise(
     project: Projection = lambda theta: theta,
     max_iterations: int = 200,
     tolerance: float = _TOLERANCE,
+    exact: float = 0.0,
 ) -> Minimum:
-    """Minimise the sum of squared residuals over the θ that `project` allows."""
+    """Minimise the sum of squared residuals over the θ that `project` allows.
+
+    A loss up to `exact` is rounding, and ends the search.
+    """
     with np.errstate(over="ignore", invalid="ignore"):  # a wild trial step is simply refused
         theta, damping = project(start), 1e-6
         residuals, derivatives = objective(theta)
@@ -62,7 +66,7 @@ def minimise(
             gradient = sensitivities @ residuals / norms
             if not np.isfinite(gram.sum() + loss):
                 return Minimum(theta, residuals, sensitivities, np.inf, iteration, False)
-            done = -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
+            done = loss <= exact or -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
             here = Minimum(theta, residuals, sensitivities, loss, iteration, bool(done), start_loss)
             if done or iteration == max_iterations:
                 break

@@ -17,6 +17,7 @@ from .structure import Structure
 #: In robust standard deviations. Gaussian noise passes it once in 2000 samples.
 LIMIT = 3.5
 _MEDIAN_OF_ABS_NORMAL = 0.6744897501960817
+_MOST_SKIPPED = 60
 
 
 def find_outliers(
@@ -24,28 +25,82 @@ def find_outliers(
     signals: Sequence[tuple[Array, Array]],
     theta: Array,
     marks: Sequence[Array],
-) -> list[Array]:
-    """New marks for each sample of each scaled (u, y), given θ and the marks it was fitted with."""
-    screens, sizes = [], []
-    for index, (u, y) in enumerate(signals):
-        for stretch in stretches(structure, u, y):
-            place = slice(stretch.start + structure.memory, stretch.stop)
-            segment = Segment(structure, u[stretch], y[stretch])
-            gaps = np.isnan(y[place]) * MISSING
-            gaps[: structure.nd] = 0
-            segment.missing = np.where(marks[index][place] > 0, MISSING, gaps)
-            segment.missing[: structure.nd] = 0
-            errors = Errors(structure, segment, theta)
-            # Rejected samples count as large, or the scale would shrink with every round.
-            size = np.where(segment.missing > gaps, np.inf, np.abs(errors.values))
-            sizes.append(size[structure.nd :][gaps[structure.nd :] == 0])
-            screens.append((index, place, errors, gaps))
-    scale = max(float(np.median(np.concatenate(sizes))) / _MEDIAN_OF_ABS_NORMAL, 1e-9)
+    limit: float = LIMIT,
+) -> tuple[list[Array], float]:
+    """New marks for each sample of each scaled (u, y), given θ and the marks it was fitted with.
+
+    The second value is the robust standard deviation of the errors.
+    """
+    screens = [
+        (index, stretch, _Screen(structure, theta, u[stretch], y[stretch], marks[index][stretch]))
+        for index, (u, y) in enumerate(signals)
+        for stretch in stretches(structure, u, y)
+    ]
+    sizes = np.concatenate([screen.sizes for _, _, screen in screens])
+    scale = max(float(np.median(sizes)) / _MEDIAN_OF_ABS_NORMAL, 1e-9)
     found = [np.zeros(len(y), dtype=np.int64) for _, y in signals]
-    for index, place, errors, gaps in screens:
-        errors.screen(gaps, LIMIT * scale)
-        found[index][place] = np.where(gaps >= REJECTED, gaps, 0)
-    return found
+    for index, stretch, screen in screens:
+        found[index][stretch] = screen.from_a_sound_start(limit * scale, LIMIT * scale)
+    return found, scale
+
+
+class _Screen:
+    """The errors of one stretch, without the samples that were marked before."""
+
+    def __init__(self, structure: Structure, theta: Array, u: Array, y: Array, marks: Array):
+        s, self._data = structure, (structure, theta, u, y, marks)
+        segment = Segment(s, u, y)
+        self._gaps = np.isnan(y[s.memory :]) * MISSING
+        self._gaps[: s.nd] = 0
+        segment.missing = np.where(marks[s.memory :] > 0, MISSING, self._gaps)
+        segment.missing[: s.nd] = 0
+        self._errors = Errors(s, segment, theta)
+        # Rejected samples count as large, or the scale would shrink with every round.
+        size = np.where(segment.missing > self._gaps, np.inf, np.abs(self._errors.values))
+        self.sizes = size[s.nd :][self._gaps[s.nd :] == 0]
+
+    def marks(self, limit: float) -> Array:
+        noted = self._gaps.copy()
+        self._errors.screen(noted, limit)
+        return np.pad(np.where(noted >= REJECTED, noted, 0), (self._data[0].memory, 0))
+
+    def from_a_sound_start(self, limit: float, wild: float) -> Array:
+        """The marks, with the first samples left out until those that follow agree with them.
+
+        The first samples set the state, so a wild one would have the good ones rejected instead.
+        """
+        s, theta, u, y, marks = self._data
+        states = s.na + s.nd + sum(s.nf)
+        lead = s.memory + s.nd + states + sum(s.nf)
+        usual = self.marks(wild)
+        others = y[lead:][(usual[lead:] == 0) & ~np.isnan(y[lead:])]
+        if not states or not others.size:
+            return self.marks(limit)
+        # One such sample can bend the fit until it agrees, so it must also be near the others.
+        far = np.abs(y - np.median(others)) > 5 * np.ptp(others)
+        if not (usual[:lead].any() or far[:lead].any()):
+            return self.marks(limit)
+        for skip in range(1, min(_MOST_SKIPPED, (len(y) - lead) // 2)):
+            window = slice(skip, skip + lead)
+            if np.isnan(y[window][s.memory - s.na :]).any() or far[window].any():
+                continue
+            if not _Screen(s, theta, u[window], y[window], 0 * marks[window]).marks(wild).any():
+                rest = marks[skip:] * (np.arange(len(y) - skip) >= lead)
+                found = _Screen(s, theta, u[skip:], y[skip:], rest).marks(limit)
+                unsound = skip + s.memory - s.na
+                found = np.pad(found, (skip, 0))
+                found[:unsound] = np.where(np.isnan(y[:unsound]), 0, REJECTED)
+                return found
+        return self.marks(limit)
+
+
+def has_heavy_tails(errors: Array) -> bool:
+    """Whether the rms exceeds the robust standard deviation by more than Gaussian chance."""
+    sizes = np.abs(errors[errors != 0])  # a sample that was left out has the error 0
+    if not sizes.size:
+        return False
+    ratio = np.sqrt(np.mean(sizes**2)) * _MEDIAN_OF_ABS_NORMAL
+    return bool(ratio > np.median(sizes) * (1 + 2 / np.sqrt(len(sizes))))
 
 
 def without(u: Array, y: Array, marks: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 The errors are conditional on each segment's first samples, which serve as the past of A, B and D.
 The states of the filters 1/F cannot be read from the data. Their transient, a pulse response
 T / (product of all F), is linear in T, and is projected out of each segment.
+The errors before a segment count as zero, unless T has `free_errors` more terms to cover them.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,14 +23,17 @@ _ONE = np.ones(1)
 class Predictor:
     """The objective of the search, over all segments."""
 
-    def __init__(self, structure: Structure, segments: Sequence[Segment]) -> None:
+    def __init__(
+        self, structure: Structure, segments: Sequence[Segment], free_errors: int = 0
+    ) -> None:
+        self.free_errors = free_errors
         self.structure, self.segments, self.size = structure, segments, structure.size
         self.samples = sum(segment.samples for segment in segments)
-        self.freedom = self.samples - self.size - len(segments) * sum(structure.nf)
+        self.freedom = self.samples - self.size - len(segments) * (sum(structure.nf) + free_errors)
         self.has_gaps = any(segment.missing is not None for segment in segments)
 
     def __call__(self, theta: Array) -> tuple[Array, Callable[[], Array]]:
-        parts = [Errors(self.structure, segment, theta) for segment in self.segments]
+        parts = self._parts(theta)
         errors = joined([part.values for part in parts])
         if not self.has_gaps:
             return errors, lambda: joined([part.sensitivities() for part in parts])
@@ -45,6 +49,9 @@ class Predictor:
 
         return weight * errors, sensitivities
 
+    def _parts(self, theta: Array) -> list["Errors"]:
+        return [Errors(self.structure, each, theta, self.free_errors) for each in self.segments]
+
     def _weight(self, parts: Sequence["Errors"]) -> float:
         """The factor that turns the sum of squares into the concentrated likelihood."""
         return float(np.exp(sum(part.log_variances for part in parts) / (2 * self.samples)))
@@ -53,13 +60,15 @@ class Predictor:
         """What the errors at θ are multiplied by; 1 without gaps."""
         if not self.has_gaps:
             return 1.0
-        return self._weight([Errors(self.structure, each, theta) for each in self.segments])
+        return self._weight(self._parts(theta))
 
 
 class Errors:
     """One segment's prediction errors at one θ."""
 
-    def __init__(self, structure: Structure, segment: Segment, theta: Array) -> None:
+    def __init__(
+        self, structure: Structure, segment: Segment, theta: Array, free_errors: int = 0
+    ) -> None:
         s, self._structure, self._segment = structure, structure, segment
         self._a, self._c, self._d = (monic(theta[place]) for place in (s.a, s.c, s.d))
         self._f = [monic(theta[place]) for place in s.f]
@@ -71,12 +80,12 @@ class Errors:
             divide_rows(f, w[None])
             self._v -= w
         # The errors, then the transient of each term of T.
-        rows = np.zeros((1 + sum(s.nf), len(self._v)))
+        rows = np.zeros((1 + sum(s.nf) + free_errors, len(self._v)))
         rows[0], self._pulse = self._v, np.zeros(len(self._v))
         if s.nd:
             multiply_rows(self._d, rows[:1])
             rows[0, : s.nd] = 0
-        if any(s.nf):
+        if len(rows) > 1:
             self._pulse[s.nd] = 1
             for f in self._f:
                 divide_rows(f, self._pulse[None])

@@ -141,6 +141,15 @@ def _with_noise_model(predictor: Predictor, theta: Array, long: LongModel) -> Ar
     return s.stable(theta, reflect=True, radius=_START_RADIUS)
 
 
+def with_mean_offset(predictor: Predictor, theta: Array) -> Array:
+    """θ with the offset that puts the free run through the middle of the data."""
+    s, plain = predictor.structure, theta.copy()
+    plain[s.c.start : s.d.stop] = 0
+    centred = theta.copy()
+    centred[s.constant] = _linear_part(predictor, plain, s.constant.start)[s.constant]
+    return centred
+
+
 def linear_solution(predictor: Predictor) -> Array:
     """The minimum itself, for a structure that is linear in θ."""
     return _regression(predictor)

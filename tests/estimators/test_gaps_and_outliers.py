@@ -88,3 +88,19 @@ def test_robust_oe_stays_near_its_clean_error(simulate):
 def test_a_record_of_gaps_says_so():
     with pytest.raises(EstimationError, match="50 samples, 50 missing"):
         OE().fit(Record(np.ones(50), np.full(50, np.nan)))
+
+
+@pytest.mark.parametrize(("rate", "size"), [(0.2, 4), (0.3, 20), (0.3, 500)])
+@pytest.mark.parametrize(
+    "estimator", [ARX(robust=True), ARMAX(nc=1, robust=True), OE(robust=True)], ids=lambda e: e.kind
+)
+def test_many_outliers_neither_hide_nor_set_the_initial_state(simulate, estimator, rate, size):
+    plant = LAG | {"a": [1, -1.5, 0.7], "b": [0, 1, 0.5], "c": [1, -0.5], "noise_sd": 0.3}
+    faults, omega = [{"kind": "outliers", "rate": rate, "size": size}], np.geomspace(0.003, 3, 50)
+    for first in range(3):
+        record, truth = simulate(plant, first, samples=1000, faults=faults)
+        y = record.y.copy()
+        y[first] = truth.signals["output"][first] + size
+        response = estimator.fit(record.replace(y=y)).frequency_response(omega)
+        # Clean data give 0.01, or 0.02 with the bias of ARX; one wild value left in, 0.1 or more.
+        assert relative_error(response, truth.model.frequency_response(omega)) < 0.06

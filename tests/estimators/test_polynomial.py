@@ -174,3 +174,30 @@ def test_box_jenkins_on_the_gas_furnace(public_record, write):
     # From an independent conditional least-squares fit.
     expected = {"b3": -0.530, "b4": -0.380, "b5": -0.519, "f1": -0.549, "d1": -1.531, "d2": 0.632}
     assert {name: model.parameters[name] for name in expected} == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:the search ended on the stability bound")
+@pytest.mark.parametrize("seed", range(3))
+def test_armax_is_as_good_as_oe_on_a_fast_sampled_noisy_output(simulate, seed):
+    plant = {"kind": "continuous", "num": [2], "den": [4, 5, 1], "noise_sd": 0.05, "dt": 0.01}
+    record, truth = simulate(plant, seed, samples=5000, reference={"kind": "prbs", "hold": 200})
+    omega = np.geomspace(0.1, 10, 20)
+    response = ARMAX().fit(record).frequency_response(omega)
+    # OE is off by up to 0.01 here, and ARMAX with its first errors held at zero by 0.6.
+    np.testing.assert_allclose(response, truth.model.sampled_response(omega), atol=0.04)
+
+
+@pytest.mark.filterwarnings("ignore:the search ended on the stability bound")
+def test_drifting_noise_leaves_the_free_run_in_the_middle_of_the_data(simulate):
+    plant = {"kind": "polynomial", "b": [0, 1], "f": [1, -0.7], "d": [1, -1], "noise_sd": 0.1}
+    for seed in range(5):
+        record, _ = simulate(plant | {"offset": 50}, seed, samples=1000)
+        misfit = record.y - BJ(nb=1, nf=1, nc=0, nd=1).fit(record).simulate(record)
+        assert abs(misfit.mean()) < 0.05 * misfit.std()
+
+
+def test_exact_data_end_the_search(simulate):
+    plant = {"kind": "polynomial", "a": [1, -1.5, 0.7], "b": [0, 0.5, 0.2], "offset": 3}
+    for seed in range(3):
+        model = ARMAX(nc=1).fit(simulate(plant, seed, samples=1000)[0])
+        assert model.details["iterations"] < 10
