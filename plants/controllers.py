@@ -133,7 +133,12 @@ class Linear(LinearController):
 
 
 class PID(LinearController):
-    """u = kp (1 + 1/(ti s) + td s/(1 + tf s)) (r - y), with s = (1 - q^-1)/dt."""
+    """u = kp (1 + 1/(ti s) + td s/(1 + tf s)) (r - y), with s = (1 - q^-1)/dt.
+
+    With `anti_windup` it is the velocity form, which forgets what the limits cut off. A derivative
+    kick that is clipped is still taken back in full, so u may swing to the other limit after a
+    set-point step; a longer `tf` makes the kick smaller.
+    """
 
     kind = "pid"
 

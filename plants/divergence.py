@@ -1,14 +1,19 @@
 """Telling a loop that runs away from one that is merely lively."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.control_law import ControlLaw
 from ..core.conversions import observable_form, side_by_side
 from ..core.errors import DivergedError
-from ..core.models.linear import LinearModel
+from ..core.models.linear import LinearModel, StateSpaceModel
 from .loop import Loop
+
+# The margin for an input that has not yet been to its limit.
+_BEYOND_REACH = 3
 
 
 @lru_cache(maxsize=16)
@@ -35,6 +40,46 @@ def check_poles(model: LinearModel, laws: tuple[ControlLaw, ...]) -> None:
         raise DivergedError(f"the loop diverges: it has a pole of modulus {radius:.6g}")
 
 
+def check_escape(loop: Loop, model: LinearModel) -> None:
+    """Refuse an unstable plant that has got beyond the reach of its limited input.
+
+    A run that stays bounded for ever equals the plant's two-sided pulse response applied to its
+    input and noise. An output far above the most that this can give will never come back.
+    """
+    if not loop.closed or "noise" not in loop.hidden or (gains := _peak_gains(model)) is None:
+        return
+    peak_gains, level = gains
+    distance = np.abs(loop.bus[loop.hidden["output"]] - level[:, None])
+    reach = peak_gains @ np.abs(loop.bus[loop.applied + loop.hidden["noise"]]).max(axis=1)
+    # Only the end counts: an initial state may be as far out, and decay.
+    late = distance[:, -max(loop.samples // 20, 1) :].max(axis=1)
+    if ((late > _BEYOND_REACH * reach) & (late == distance.max(axis=1)) & (reach > 0)).any():
+        raise DivergedError(
+            f"the loop diverged: the unstable plant has escaped to {late.max():.3g}, "
+            "which its input is too small to bring back"
+        )
+
+
+@lru_cache(maxsize=16)
+def _peak_gains(model: LinearModel) -> tuple[Array, Array] | None:
+    """Σ |g[k]| over all k from each input and noise to each output, and the outputs at rest.
+
+    None for a stable plant, and for a pole so near the unit circle that g outlasts the grid.
+    """
+    if model.pole_radius <= 1:
+        return None
+    system = model.state_space()
+    nearest = np.abs(np.abs(np.linalg.eigvals(system.a)) - 1).min()
+    points = 2 ** math.ceil(math.log2(max(8 / max(nearest, 1e-9), 4 * len(system.a), 64)))
+    if points * len(system.a) ** 2 > 4e6:
+        return None
+    direct = np.hstack([system.d, np.eye(len(system.c))])
+    joint = StateSpaceModel(a=system.a, b=np.hstack([system.b, system.k]), c=system.c, d=direct)
+    response = joint.frequency_response(2 * np.pi * np.fft.rfftfreq(points))
+    level = system.c @ system.equilibrium() + system.offset
+    return np.abs(np.fft.irfft(response, axis=0)).sum(axis=0), level
+
+
 def check_bounded(loop: Loop) -> None:
     """Refuse signals that overflowed, or that dwarf the reference and are still growing fast."""
     rows = loop.hidden.get("output", loop.y) + loop.u
@@ -52,6 +97,10 @@ def check_bounded(loop: Loop) -> None:
     late_escape = (
         tenths[9] > 100 * tenths[8] > 0 and size[-max(len(size) // 100, 2) :].max() == peak
     )
-    if peak > 1e100 or steady_growth or (late_escape and peak > 1e4 * limit):
+    # Growth that sets in late: the step response of a chain of integrators slows down sooner.
+    late_growth = tenths[9] > 30 * tenths[8] > 900 * tenths[7] > 0 and (
+        tenths[9] / tenths[8] > 0.5 * tenths[8] / tenths[7]
+    )
+    if peak > 1e100 or steady_growth or late_growth or (late_escape and peak > 1e4 * limit):
         time = int(np.argmax(size > limit)) * loop.dt
         raise DivergedError(f"the loop diverged: its signals passed {limit:.3g} at {time:g} s")

@@ -15,7 +15,7 @@ from ..core.models.linear import LinearModel
 from ..core.record import Record
 from .base import Emulator
 from .controllers import Controller, nominal_law
-from .divergence import check_bounded, check_poles
+from .divergence import check_bounded, check_escape, check_poles
 from .faults.base import Fault
 from .loop import Loop
 from .signals import Signal, Slot
@@ -88,8 +88,10 @@ class Experiment:
         loop.run()
         plant = loop.plant.current
         model, parameters = _described(plant)
-        if plant.linear and not self.faults and model is not None:
-            check_poles(model, self.laws)
+        if plant.linear and model is not None:
+            if not any(fault.changes_dynamics for fault in self.faults):
+                check_poles(model, self.laws)
+            check_escape(loop, model)
         check_bounded(loop)
         for rewrite in loop.afterwards:
             rewrite()

@@ -52,8 +52,8 @@ class StateSpace(SteppedEmulator):
             raise SettingError(*str(error).split(": ", 1)) from None
 
     @classmethod
-    def like(cls, system: StateSpaceModel) -> Self:
-        """The noise-free plant that behaves as a model does."""
+    def like(cls, system: StateSpaceModel, state: Array | None = None) -> Self:
+        """The noise-free plant that behaves as a model does, from rest or from a `state`."""
         idle = int(not len(system.a))  # a static gain gets one unused state
         return cls(
             a=np.pad(system.a, (0, idle)).tolist(),
@@ -62,6 +62,7 @@ class StateSpace(SteppedEmulator):
             d=system.d.tolist(),
             drift=np.pad(system.drift, (0, idle)).tolist(),
             offset=system.offset.tolist(),
+            initial_state=None if state is None or idle else state.tolist(),
             dt=system.dt,
         )
 

@@ -53,6 +53,11 @@ class Fault(Settings):
         return {key: v for key, v in self.table().items() if key not in ("kind", "start", "stop")}
 
     @property
+    def changes_dynamics(self) -> bool:
+        """Whether it may move the poles of the loop."""
+        return self.where == "loop"
+
+    @property
     def identity(self) -> str:
         """Names its random streams. Sizes stay out, so that a sweep meets the same draws."""
         return f"{self.name or self.kind} {self.where} {self.start}"

@@ -31,6 +31,10 @@ def _add_growing(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> i
 class AdditiveFault(SignalFault):
     """Adds a sequence that does not depend on the signal."""
 
+    @property
+    def changes_dynamics(self) -> bool:
+        return False
+
     @abstractmethod
     def sequence(self, loop: Loop, streams: Streams) -> Array:
         """A value for each tick."""

@@ -35,7 +35,10 @@ class Gain(SignalFault):
 @Step
 def _freeze(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
     if x[0] != k:  # a new onset
-        x[1] = p[0] if len(p) else bus[ports[1], max(k - 1, 0)]
+        last = max(k - 1, 0)
+        while last and np.isnan(bus[ports[1], last]):  # a lost sample is no value to stick at
+            last -= 1
+        x[1] = p[0] if len(p) else bus[ports[1], last]
     x[0] = k + 1
     bus[ports[0], k] = x[1]
     return 0

@@ -158,3 +158,12 @@ def test_manual_holds_the_input_and_hands_back_without_windup(simulate):
 def test_a_fault_that_does_not_fit_says_why(simulate, fault, message):
     with pytest.raises(InputError, match=message):
         simulate(LAG, faults=[fault])
+
+
+def test_a_sensor_sticks_at_its_last_value_and_not_at_a_gap(simulate):
+    faults = [
+        {"kind": "dropouts", "rate": 1, "start": 8, "stop": 10},
+        {"kind": "stuck", "start": 10},
+    ]
+    record, _ = simulate({"kind": "polynomial", "b": [0, 1]}, faults=faults)
+    assert (record.y[10:] == record.y[7]).all()

@@ -127,3 +127,31 @@ def test_a_loop_that_diverges_is_reported(simulate, pole, table):
 def test_large_but_tame_signals_are_no_divergence(simulate, plant):
     steps = {"kind": "steps", "times": [0, 290], "values": [1, 2]}
     assert simulate(LAG | plant, reference=steps)[0].y.max() > 1e7
+
+
+@pytest.mark.parametrize(("pole", "onset"), [(1.005, 0), (1.02, 800), (1.1, 950)])
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_slow_or_late_escape_from_the_limits_is_reported(simulate, pole, onset, unit):
+    plant = {"kind": "polynomial", "a": [1, -pole], "b": [0, 0.2 * unit], "noise_sd": 1e-3 * unit}
+    table = {"samples": 1000, "controller": {"kind": "linear", "num": [2 / unit]}}
+    table["controller"]["limits"] = [-0.1, 0.1]
+    reach = 0.02 * unit / (pole - 1)  # the output that the limit can just hold
+
+    def step(size):
+        return {"kind": "steps", "times": [onset], "values": [size]}
+
+    assert simulate(plant, reference=step(0.5 * reach), **table)[0].y[-1] < reach
+    with pytest.raises(DivergedError, match="escaped"):
+        simulate(plant, reference=step(100 * reach), **table)
+
+
+@pytest.mark.parametrize(
+    ("gain", "fault"),
+    [
+        (9.02, {"kind": "outliers", "rate": 0.01, "size": 1}),
+        (1, {"kind": "retune", "parameter": "num[0]", "value": 9.3, "start": 790}),
+    ],
+)
+def test_a_fault_hides_no_divergence(simulate, gain, fault):
+    with pytest.raises(DivergedError, match="diverge"):
+        simulate(LAG, samples=1000, controller={"kind": "linear", "num": [gain]}, faults=[fault])
