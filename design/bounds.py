@@ -16,6 +16,8 @@ def information_matrix(
     reference: ArrayLike,
     reference_variance: ArrayLike = 0.0,
     controller: ControlLaw | None = None,
+    *,
+    known_start: bool = True,
 ) -> Array:
     """The Fisher information about `plant.parameters` in one experiment that starts from rest.
 
@@ -32,6 +34,9 @@ def information_matrix(
         The variance of white noise added to it.
     controller : ControlLaw, optional
         Closes the loop round a plant with one input. It must have no limits.
+    known_start : bool
+        Whether the estimator is told that the plant starts from rest. If not, whatever another
+        initial state could explain as well, such as the jump to an operating point, is lost.
 
     Examples
     --------
@@ -39,7 +44,7 @@ def information_matrix(
     >>> information_matrix(plant, np.zeros(101), reference_variance=1.0)
     array([[200.]])
     """
-    return _information(plant, reference, reference_variance, controller, with_noise=True)
+    return _information(plant, reference, reference_variance, controller, True, known_start)
 
 
 def _information(
@@ -48,6 +53,7 @@ def _information(
     reference_variance: ArrayLike,
     controller: ControlLaw | None,
     with_noise: bool,
+    known_start: bool = True,
 ) -> Array:
     r = columns(reference, "reference")
     samples, inputs = r.shape
@@ -57,6 +63,9 @@ def _information(
     known = _sensitivities(plant, controller, r, silence, plant.offset or 0.0)
     if plant.offset is not None:
         known = np.vstack([known, filtered(plant.d, plant.c, np.ones(samples))])
+    if not known_start:
+        basis = _transients(plant, samples)
+        known = known - known @ basis @ basis.T
     information: Array = known @ known.T
     # White noise that enters at every sample adds each lag of its pulse response as often as
     # that lag fits into the record.
@@ -70,6 +79,14 @@ def _information(
                 power * (rows * np.arange(samples, 0, -1)) @ rows.T
             )
     return information / variance
+
+
+def _transients(plant: PolynomialModel, samples: int) -> Array:
+    """An orthonormal basis, a column each, of what an initial state adds to the errors."""
+    memory = max(len(plant.a), *map(len, plant.b)) + len(plant.d) - 2
+    poles = multiply(*plant.f)
+    pulses = np.eye(max(memory, len(plant.c) - 1) + len(poles) - 1, samples)
+    return np.asarray(np.linalg.qr(filtered(np.ones(1), multiply(plant.c, poles), pulses).T)[0])
 
 
 def cramer_rao_bound(

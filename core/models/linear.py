@@ -41,6 +41,11 @@ class LinearModel(Model):
         return None
 
     @property
+    def has_noise(self) -> bool:
+        """Whether it states a noise variance above zero."""
+        return self.noise_variance is not None and bool(np.any(self.noise_variance))
+
+    @property
     def pole_radius(self) -> float:
         """The largest modulus of a discrete pole; below 1 is stable."""
         return float(np.abs(np.linalg.eigvals(self.state_space().a)).max(initial=0.0))
@@ -57,13 +62,12 @@ class LinearModel(Model):
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         u = self._inputs(data, initial_from)
         system = self.without_noise()
-        start = system.equilibrium()
+        if initial_from and isinstance(data, Record):
+            start = system.fitted_state(u[:initial_from], data.y[:initial_from])
+        else:
+            start = system.equilibrium()
         with np.errstate(over="ignore", invalid="ignore"):  # an unstable model may overflow
-            y = system.run(u, start)
-            if initial_from and isinstance(data, Record) and start.size:
-                span = min(initial_from, len(u), _BLOCK // (start.size * y.shape[1]))
-                y = system.run(u, start + _state_correction(system, data.y[:span], y[:span]))
-        return y
+            return system.run(u, start)
 
     def predict(self, record: Record, horizon: int = 1) -> Array:
         if horizon < 1:
@@ -166,6 +170,15 @@ class StateSpaceModel(LinearModel):
             with suppress(np.linalg.LinAlgError):  # a repeated pole at 1 hides from that test
                 return np.linalg.solve(decay, push)
         return np.linalg.lstsq(decay, push, rcond=1e-14)[0]
+
+    def fitted_state(self, u: Array, y: Array) -> Array:
+        """The initial state whose free run comes closest to `y`."""
+        start = self.equilibrium()
+        if not start.size:
+            return start
+        span = _BLOCK // (start.size * y.shape[1])
+        with np.errstate(over="ignore", invalid="ignore"):
+            return start + _state_correction(self, y[:span], self.run(u[:span], start))
 
     def run(self, u: Array, state: Array) -> Array:
         """The noise-free output from a given initial state."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen
 from ..conversions import observable_form, side_by_side, transfer_function
 from ..errors import InputError
-from ..polynomials import as_text, evaluate, first_lag, multiply, pad, root_radius, trim
+from ..polynomials import as_text, evaluate, first_lag, multiply, pad, root_radius, stabilise, trim
 from .base import Model
 from .linear import LinearModel, StateSpaceModel
 
@@ -176,9 +176,10 @@ class PolynomialModel(LinearModel):
             poles = (len(self.a) - len(a), len(self.f[index]) - len(f[index]))
             if first_lag(b[index]) < lag or min(poles) < 0 or not _unique(spare, max(poles)):
                 return {}
-        noise = true.noise_variance is not None and _unique(
-            len(self.c) - len(c), len(self.d) - len(d)
-        )
+        if np.array_equal(c, d):
+            c = d = _one()
+        c = stabilise(c, 1.0, reflect=True)  # the same spectrum, and the only C that data show
+        noise = true.has_noise and _unique(len(self.c) - len(c), len(self.d) - len(d))
         values = PolynomialModel(a=a, b=b, f=f, c=c, d=d, nk=self.nk, offset=offset).parameters
         return {
             name: values.get(name, 0.0)
@@ -214,7 +215,9 @@ def as_polynomial(model: Model | None) -> PolynomialModel | None:
     b = [fraction(column, d)[0] for column, d in zip(system.b.T, system.d[0], strict=True)]
     constant, den = fraction(system.drift, system.offset[0])
     shared: dict[str, Any] = {"b": b, "dt": model.dt, "noise_variance": model.noise_variance}
-    if system.k.any() or system.drift.any():
+    drifts = system.drift.any()
+    if system.k.any() or (drifts and system.pole_radius > 1 - 1e-7):
         c = fraction(system.k[:, 0], 1.0)[0]
         return PolynomialModel(a=den, c=c, offset=float(constant.sum()), **shared)
-    return PolynomialModel(f=[den] * len(b), offset=float(system.offset[0]), **shared)
+    offset = constant.sum() / den.sum() if drifts else system.offset[0]
+    return PolynomialModel(f=[den] * len(b), offset=float(offset), **shared)

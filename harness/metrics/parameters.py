@@ -45,14 +45,17 @@ class RelativeError(Metric):
 
 
 class Coverage(Metric):
-    """The share of true parameters inside the estimator's own 95% intervals."""
+    """The share of true parameters inside the estimator's own 95% intervals.
+
+    Noise-free data have none, since their intervals and errors are both rounding.
+    """
 
     kind = "coverage"
     targets = None
 
     def score(self, outcome: Outcome) -> float | None:
         errors = outcome.estimate.standard_errors
-        if not errors or not outcome.true_values:
+        if not errors or not outcome.true_values or _is_exact(outcome.evidence):
             return None
         inside = [
             abs(outcome.parameters[name] - true) <= Z95 * errors[name]
@@ -61,12 +64,19 @@ class Coverage(Metric):
         return sum(inside) / len(inside)
 
 
+def _is_exact(evidence: Evidence) -> bool:
+    truth = evidence.truth
+    if truth.model is None or not truth.plant.linear or evidence.scenario.faults:
+        return False
+    return not truth.model.has_noise
+
+
 class Efficiency(Metric):
     """The Cramér-Rao variance over the mean squared error across seeds; 1 is the limit.
 
     It is the mean over the parameters, offset aside. The bound is known for a linear plant with one
-    output, noise, no faults and no limits. It is that of the true structure, and of an unknown
-    offset if the estimator fits one.
+    output, noise, no faults and no limits, that starts from rest. It is that of the true structure
+    with an unknown initial state, and an unknown offset if the estimator fits one.
     """
 
     kind = "efficiency"
@@ -84,6 +94,8 @@ def _bounds(evidence: Evidence, estimate: PolynomialModel) -> dict[str, float]:
     """The bound of the true structure, carried over to the estimate's parameters."""
     true = as_polynomial(evidence.truth.model)
     if true is None or not evidence.truth.plant.linear or evidence.scenario.faults:
+        return {}
+    if any(getattr(evidence.truth.plant, "initial_state", None) or ()):
         return {}
     if estimate.offset is None and not true.offset:
         true = replace(true, offset=None)
@@ -114,7 +126,8 @@ def _information(evidence: Evidence, true: PolynomialModel) -> Array:
         for number in range(evidence.scenario.experiments):
             slots = replace(setup, number=number).slots(Streams(len(draws), f"bound {number}/"))
             known, variances = zip(*(signal.moments(slot) for signal, slot in slots), strict=True)
-            total += information_matrix(true, np.column_stack(known), variances, *setup.laws[:1])
+            reference, law = np.column_stack(known), next(iter(setup.laws), None)
+            total += information_matrix(true, reference, variances, law, known_start=False)
         if draws and np.array_equal(total, draws[0]):
             break
         draws.append(total)

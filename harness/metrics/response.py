@@ -45,8 +45,8 @@ class ValidationFit(Metric):
     """FIT in % of the free run, as the mean over the outputs.
 
     An emulator runs a fresh noise-free experiment, to which the model's initial state is fitted.
-    Where the plant is not stable, the model runs from rest inside the true loop instead. A measured
-    record is simulated from its start, and scored on its held-out part.
+    Where the plant is not stable, the model runs inside the true loop instead. A measured record is
+    simulated from its start, and scored on its held-out part.
     """
 
     kind = "validation_fit"
@@ -75,12 +75,24 @@ def validation_run(outcome: Outcome) -> tuple[Array, Array] | None:
         if _needs_loop(evidence):
             simulated = _run_in_loop(model, evidence)
         else:
-            simulated = model.simulate(evidence.validation, initial_from=len(measured))
+            simulated = model.simulate(evidence.validation, initial_from=_start_up(model, evidence))
     if simulated is None:
         return None
     if simulated.shape != measured.shape:
         raise EstimationError(f"simulate gave shape {simulated.shape}, not {measured.shape}")
     return measured, simulated
+
+
+def _start_up(model: Model, evidence: Evidence) -> int:
+    """The samples that the initial state is fitted to.
+
+    From all of them, the state would cancel a false unstable mode for the whole run.
+    """
+    samples, true = len(evidence.validation), evidence.truth.model
+    tenfold = 10 ** (1 / samples)
+    if not isinstance(model, LinearModel) or model.pole_radius <= tenfold:
+        return samples
+    return samples if true is not None and true.pole_radius > 1 + 1e-5 else max(samples // 10, 1)
 
 
 def _needs_loop(evidence: Evidence) -> bool:
@@ -98,8 +110,12 @@ def _run_in_loop(model: Model, evidence: Evidence) -> Array | None:
         message = f"no validation_fit: the plant needs its controller, and the model {cause}"
         warnings.warn(message, PlantbenchWarning, stacklevel=1)
         return None
+    # Rest means another output in each model form, so the first samples give the state.
+    first = slice(2 * len(system.a))
+    state = system.fitted_state(evidence.validation.u[first], evidence.validation.y[first])
     try:
-        return replace(setup, plant=StateSpace.like(system)).run(evidence.validation_streams)[0].y
+        loop = replace(setup, plant=StateSpace.like(system, state))
+        return loop.run(evidence.validation_streams)[0].y
     except DivergedError:
         return np.full(evidence.validation.y.shape, np.inf)
 

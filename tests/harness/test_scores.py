@@ -65,3 +65,51 @@ def test_nonsense_is_an_error(loop, model, message):
     result = score(loop, model)
     assert result.status == "error"
     assert message in result.message
+
+
+def test_an_exact_model_of_an_integrator_is_right_at_any_level(loop):
+    loop["plant"] = {"kind": "continuous", "num": [0.2], "den": [1, 0], "offset": 50}
+    loop["controller"] = {"kind": "pid", "kp": 1}
+    model = PolynomialModel(a=[1, -1], b=[0, 0.2])
+    assert score(loop, model).scores["validation_fit"] == pytest.approx(100)
+
+
+def test_the_initial_state_does_not_hide_an_unstable_mode(loop):
+    # The true plant times (1 - 1.0499 q^-1) / (1 - 1.05 q^-1), whose free run explodes.
+    model = PolynomialModel(a=np.poly([0.8, 1.05]), b=[0, 0.2, -0.2 * 1.0499])
+    assert score(loop, model).scores["validation_fit"] < -1000
+
+
+def test_the_bound_does_not_count_the_jump_to_an_operating_point(loop):
+    plant = {"kind": "polynomial", "a": [1, -0.1], "b": [0] * 12 + [1], "noise_sd": 0.5}
+    table = loop | {"plant": plant, "controller": (), "reference": {"kind": "white", "mean": 100}}
+    bound = score(table, ARMAX(na=1, nb=1, nk=12, nc=0)).scores["bound:b12"]
+    # Beside an unknown offset, only the input's unit variance tells, in 488 equations.
+    assert bound == pytest.approx(0.25 / 488, rel=0.02)
+
+
+def test_no_bound_is_claimed_from_an_initial_state(loop):
+    plant = {"kind": "state-space", "a": [[0.8]], "b": [[0.2]], "c": [[1]], "k": [[0.8]]}
+    loop["plant"] = plant | {"noise_sd": 1, "initial_state": [300]}
+    assert "bound:a1" not in score(loop, ARMAX(na=1, nb=1, nc=1)).scores
+
+
+def test_the_true_c_is_the_one_that_data_can_show(loop):
+    loop["plant"] |= {"c": [1, 2]}
+    assert score(loop, ARMAX(na=1, nb=1, nc=1)).scores["truth:c1"] == pytest.approx(0.5)
+
+
+def test_noise_free_data_have_no_true_c_and_no_coverage(loop):
+    loop["plant"] |= {"noise_sd": 0}
+    scores = score(loop, ARMAX(na=1, nb=1)).scores
+    assert scores["truth:a1"] == -0.8
+    assert not {"truth:c1", "coverage"} & set(scores)
+
+
+def test_white_output_noise_has_no_true_fraction(loop):
+    plant = {"kind": "state-space", "a": [[0.8]], "b": [[0.2]], "c": [[1]], "drift": [1]}
+    loop["plant"] = plant | {"noise_sd": 1}
+    model = PolynomialModel(b=[0, 0.2], f=[1, -0.8], c=[1, 0.1], d=[1, 0.1], offset=0.0)
+    scores = score(loop, model).scores
+    assert (scores["truth:f1"], scores["truth:offset"]) == pytest.approx((-0.8, 5))
+    assert "truth:c1" not in scores
