@@ -11,7 +11,11 @@ import typer
 
 from . import commands
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for _module in pkgutil.iter_modules(commands.__path__):
     app.command(_module.name)(
         importlib.import_module(f"{commands.__name__}.{_module.name}").command
@@ -33,6 +37,8 @@ def _options(
     """Which identification method can you trust on a plant like yours, and when does it break?
 
     Start with: plantbench run quick
+
+    Exit codes: 0 passed; 1 a gate was missed, a trial failed or nothing ran; 2 bad input.
     """
 
 
@@ -66,7 +72,8 @@ def _explained(error: Exception) -> tuple[int, str]:
     if hasattr(error, "format_message"):  # of the command line; typer does not export its class
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "plantbench"
-        return 2, f"{error.format_message()} See {command} --help."
+        said = error.format_message()
+        return 2, f"{said}{'' if said.endswith(('.', '?')) else '.'} See {command} --help."
     if isinstance(error, PlantbenchError):
         return 2 if isinstance(error, InputError) else 1, str(error)
     raise error

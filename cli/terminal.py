@@ -61,7 +61,7 @@ def progress_bar(label: str) -> Iterator[Callable[[Any], None]]:
         nonlocal announced, logged
         if state.compiling and not announced:
             announced = True
-            errors.print("Compiling kernels. This takes some seconds, and happens only once.")
+            errors.print("Compiling kernels. This takes some seconds, once for each kernel.")
         if errors.is_terminal:
             bar.start()
             bar.update(task, completed=state.done, total=state.total)

@@ -55,6 +55,8 @@ class Registry(Generic[S]):
         if isinstance(table, self.base):
             built: S = table
             return built
+        if isinstance(table, tuple) and table and isinstance(table[0], dict):
+            raise SettingError("", "should be one table, in single brackets; found a list of them")
         if not isinstance(table, dict):
             raise SettingError("", f"should be a table with a kind, found {table!r:.80}")
         settings = dict(table)

@@ -88,6 +88,9 @@ class Settings(BaseModel):
         values = (getattr(self, key) for key in type(self).model_fields)
         return hash((type(self), *(value for value in values if not isinstance(value, dict))))
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def check(self) -> None:
         """Raise `SettingError` where settings that are each valid do not go together."""
 
@@ -204,6 +207,8 @@ def _explain(error: ValidationError, values: Mapping[str, Any]) -> SettingError:
     if problem["type"] == "missing":
         short = isinstance(problem["loc"][-1], int)
         return SettingError(place, f"{_untyped(value)!r} is too short" if short else "is required")
+    if problem["type"] == "tuple_type" and isinstance(problem["input"], dict):
+        return SettingError(place, f"should be a list of tables; in TOML, write [[{place}]]")
     wanted = re.sub(r"^(Input|Value) should", "should", problem["msg"])
     wanted = re.sub(r"dictionary( or instance of \w+)?", "table", wanted)
     wanted = re.sub(r"valid | after validation", "", wanted).replace("a integer", "an integer")

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..core.arrays import Array
-from .statistics import quantile
+from .statistics import is_rate, quantile
 
 #: Seeds, and a score for each with NaN where there is none.
 Scores: TypeAlias = tuple[Array, Array]
@@ -53,7 +53,7 @@ def difference(
     paired = 2 * len(left) >= min(len(old), len(new))
     if paired:
         old, new = old[left], new[right]
-    is_share = bool(np.isin(np.concatenate([old, new]), (0, 1)).all())
+    is_share = is_rate(metric, np.concatenate([old, new]))
     typical = [float(each.mean()) if is_share else quantile(each, 0.5) for each in (old, new)]
     old, new, is_log = _losses(metric, old, new, better, is_share)
     if paired:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..scenarios.gate import Gate
-from .statistics import statistic
+from .statistics import rate_interval, statistic
 from .table import Group
 
 
@@ -29,6 +29,8 @@ class GateResult:
     failed: int
     """The estimator's failed trials, which the statistic leaves out."""
     passed: bool
+    interval: tuple[float, float] | None = None
+    """The 95% interval of the value, where that is a rate."""
 
 
 def check_gate(
@@ -55,10 +57,13 @@ def check_gate(
             with np.errstate(divide="ignore", invalid="ignore"):
                 value = float(np.divide(value, measure(gate.relative_to)))
         passed = (gate.min is None or value >= gate.min) and (gate.max is None or value <= gate.max)
-        failed = groups[name].failed if name is not None and name in groups else 0
+        group = groups.get(name or "")
+        failed = group.failed if group else 0
+        is_mean = gate.statistic == "mean" and gate.relative_to is None
+        interval = rate_interval(group, gate.metric) if is_mean and group else None
         yield GateResult(
             scenario, values, name, gate.metric, gate.statistic, gate.relative_to,
-            gate.min, gate.max, value, failed, passed,
+            gate.min, gate.max, value, failed, passed, interval,
         )  # fmt: skip
 
 

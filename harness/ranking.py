@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from .statistics import present, quantile, share_interval
+from .statistics import is_rate, present, quantile, share_interval
 from .table import Group
 
 
@@ -46,11 +46,11 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
     """Best first. An estimator ties with the leader of a rank if their interval holds zero."""
     sign = 1 if lower_is_better else -1
     scored = [group for group in groups if metric in group.columns]
-    is_rate = all(np.isin(present(group.values(metric)), (0, 1)).all() for group in scored)
-    worst = float(lower_is_better) if is_rate else np.inf
+    rates = all(is_rate(metric, group.values(metric)) for group in scored)
+    worst = float(lower_is_better) if rates else np.inf
     losses = {g.estimator: np.where(g.is_failed, worst, sign * g.values(metric)) for g in scored}
     centres = {
-        name: float(np.nanmean(loss)) if is_rate else quantile(present(loss), 0.5)
+        name: float(np.nanmean(loss)) if rates else quantile(present(loss), 0.5)
         for name, loss in losses.items()
     }
     rows: list[tuple[str, int, str | None, tuple[float, float, float] | None]] = []
@@ -59,7 +59,7 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
     for position, name in enumerate(sorted(centres, key=centres.__getitem__), 1):
         versus, gap = (
             leader,
-            None if leader is None else _gap(losses[name], losses[leader], is_rate),
+            None if leader is None else _gap(losses[name], losses[leader], rates),
         )
         if gap is None or gap[1] > 0:
             leader, level = name, position
@@ -70,7 +70,7 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
             name,
             level,
             levels.count(level) > 1,
-            "mean" if is_rate else "median",
+            "mean" if rates else "median",
             sign * centres[name],
             versus,
             gap,
@@ -79,14 +79,16 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
     ]
 
 
-def _gap(loss: Array, leader: Array, is_rate: bool) -> tuple[float, float, float]:
-    with np.errstate(invalid="ignore"):  # two failures are a draw
-        differences = present(np.where(loss == leader, 0.0, loss - leader))
+def _gap(loss: Array, leader: Array, rates: bool) -> tuple[float, float, float]:
+    with np.errstate(invalid="ignore"):  # two failures are a draw, and so is a rounding error
+        differences = present(
+            np.where(np.isclose(loss, leader, rtol=1e-9, atol=0), 0.0, loss - leader)
+        )
     if not differences.size:
         return math.nan, -math.inf, math.inf
     if len(loss) == 1:  # a single record has no spread to allow for
         return (float(differences[0]),) * 3
-    if is_rate:  # McNemar's test: only the seeds on which they disagree tell them apart
+    if rates:  # McNemar's test: only the seeds on which they disagree tell them apart
         apart = differences[differences != 0]
         low, high = share_interval(apart > 0) or (0.5, 0.5)
         weight = len(apart) / len(differences)

@@ -54,6 +54,20 @@ def statistic(group: Group, metric: str, name: Statistic) -> float:
         return float(abs(values.mean()) if name == "abs_bias" else values.mean())
 
 
+def is_rate(metric: str, values: Array) -> bool:
+    """Whether the scores are yes or no. An error, a fit or a time is 0 or 1 by chance."""
+    measured = metric.partition(":")[0].endswith(("_error", "_fit", "_vaf", "_delay", "_seconds"))
+    return not measured and bool(np.isin(present(values), (0, 1)).all())
+
+
+def rate_interval(group: Group, metric: str) -> tuple[float, float] | None:
+    """The 95% interval for the mean of a score that is yes or no; None for other scores."""
+    values = present(group.values(metric))
+    if ":" in metric or metric == "coverage" or not is_rate(metric, values):
+        return None
+    return share_interval(values)
+
+
 def share_interval(values: Array) -> tuple[float, float] | None:
     """Wilson's 95% interval for the mean of scores that are all 0 or 1; None for other scores."""
     if not values.size or not np.isin(values, (0, 1)).all():
@@ -85,9 +99,7 @@ def summary_rows(group: Group) -> list[dict[str, Any]]:
                 "sd": statistic(group, metric, "sd"),
                 "median": statistic(group, metric, "median"),
                 "truth": float(truths[0]) if len(truths) == 1 else np.nan,
-                "interval": None
-                if ":" in metric or metric == "coverage"
-                else share_interval(present(group.values(metric))),
+                "interval": rate_interval(group, metric),
             }
         )
     return rows

@@ -34,3 +34,9 @@ class Truth:
     events: tuple[Event, ...] = ()
     plant: Any = None
     """The plant's settings, with what this seed drew and what lasting faults changed."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Truth(parameters={dict(self.parameters)}, model={self.model!r}, "
+            f"signals={list(self.signals)}, {len(self.events)} events)"
+        )

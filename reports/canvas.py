@@ -85,7 +85,9 @@ def logarithmic(axes: Any, which: str) -> None:
 
 def legend_above(axes: Any, entries: dict[str, Any]) -> None:
     """One legend for the whole figure. Labels are passed on their own, so "_x" shows too."""
-    options = {"loc": "outside upper left", "ncols": min(len(entries), 6)}
+    widths = [len(label) + 9 for label in entries]  # in letters, of which 150 fill a row
+    columns = len(entries) if sum(widths) <= 150 else max(150 // max(widths), 1)
+    options = {"loc": "outside upper left", "ncols": columns}
     if entries:
         axes.figure.legend(list(entries.values()), list(entries), **options)
 

@@ -24,15 +24,18 @@ def _worse_by(change: Change) -> str:
 
 def print_comparison(found: Comparison, console: Console, errors: Console) -> None:
     """The table on `console`, and the notes on `errors`."""
-    header = ["result", "case", "estimator", "metric", "baseline", "now", "worse by", "p", "seeds"]
-    table = Table("Medians, and means of shares", header)
+    header = ["estimator", "metric", "baseline", "now", "worse by", "p", "seeds", "result"]
+    tables: dict[str, Table] = {}
     for each in found.changes:
         if each.verdict != "unchanged" or len(found.changes) <= _ROWS:
-            where = case_title(each.scenario, each.case), each.estimator, each.metric
+            title = f"{case_title(each.scenario, each.case)}: medians, and means of shares"
             figures = number(each.baseline), number(each.value), _worse_by(each)
-            test = number(each.p_value, 2), str(each.n or "")
-            table.add(each.verdict, *where, *figures, *test, tone=_TONES.get(each.verdict, ""))
-    if table.rows:
+            test = number(each.p_value, 2), str(each.n or ""), each.verdict
+            table = tables.setdefault(title, Table(title, header))
+            table.add(
+                each.estimator, each.metric, *figures, *test, tone=_TONES.get(each.verdict, "")
+            )
+    for table in tables.values():
         console.print(table.without_empty_columns().for_terminal())
     for note in found.notes:
         errors.print(printable(note), soft_wrap=True)

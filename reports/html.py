@@ -10,6 +10,8 @@ from .plots import pictures
 
 # A picture takes a few tenths of a second, so a long sweep is drawn at its ends and its middle.
 _DRAWN_CASES = 3
+# A longer table opens on a click.
+_OPEN_ROWS = 12
 
 
 def html(run: Run) -> str:
@@ -17,9 +19,14 @@ def html(run: Run) -> str:
         "Estimators share their seeds. Two are tied where the 95% interval of their median paired "
         "difference holds zero, and a failed trial counts as the worst result."
     )
+    if run.trials["seed"].nunique() == 1:
+        explanation = "Each score comes from a single record, so a small difference may be chance."
     sections = [Section("Ranking", [*map(scoreboard.ranking, run.cases), explanation])]
-    checks = [table for table in (scoreboard.gates(run), scoreboard.notes(run)) if table.rows]
-    if checks:
+    gates, notes = scoreboard.gates(run), scoreboard.notes(run)
+    checks: list[Block] = [gates, notes]
+    if len(notes.rows) > _OPEN_ROWS:
+        checks[1] = Folded(f"{notes.title} ({len(notes.rows)} messages)", [notes])
+    if gates.rows or notes.rows:
         sections.append(Section("Checks", checks))
     for scenario in run.manifest["scenarios"]:
         cases = [case for case in run.cases if case.scenario is scenario]
@@ -40,7 +47,9 @@ def _cases(run: Run, cases: Sequence[CaseResult]) -> Iterator[Block]:
         if index in drawn:
             yield from pictures(case, run.exhibits[case.scenario["name"]].get(case.key))
         parameters = scoreboard.parameters(case)
-        yield Folded("Parameters", [parameters]) if len(parameters.rows) > 12 else parameters
+        yield (
+            Folded("Parameters", [parameters]) if len(parameters.rows) > _OPEN_ROWS else parameters
+        )
         for name, group in case.groups.items():
             if trace := next((text for text in group.rows["traceback"] if text), None):
                 yield Folded(f"The first traceback of {name}", [Code(trace)])

@@ -1,25 +1,28 @@
 """The pictures of one case."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..harness.results import CaseResult
 from ..harness.table import Group
-from .canvas import INK, Picture, colour, drawing, legend_above, logarithmic, time_unit
+from .canvas import COLOURS, INK, Picture, colour, drawing, legend_above, logarithmic, time_unit
+from .scoreboard import best_first
 from .tables import printable
+
+T = TypeVar("T")
 
 # More would make a picture unreadable.
 _CHANNELS, _PATHS, _FANS, _CLOUDS = 4, 4, 6, 6
 
 
 def pictures(case: CaseResult, exhibit: dict[str, Any] | None) -> Iterator[Picture]:
-    ranked = [place.estimator for place in case.ranking]
-    colours = {name: colour(index) for index, name in enumerate(case.groups)}
-    groups = [case.groups[name] for name in dict.fromkeys([*ranked, *case.groups])]
-    groups = [group for group in groups if group.counts["ok"]]
+    groups = [case.groups[name] for name in best_first(case) if case.groups[name].counts["ok"]]
+    # An estimator keeps its colour from case to case, as long as there are colours for all.
+    names = case.groups if len(case.groups) <= len(COLOURS) else [g.estimator for g in groups]
+    colours = {name: colour(index) for index, name in enumerate(names)}
     if exhibit is not None:
         yield sample_record(exhibit)
     metrics = dict.fromkeys([case.rank_by or "", "response_error", "validation_fit"])
@@ -32,6 +35,8 @@ def pictures(case: CaseResult, exhibit: dict[str, Any] | None) -> Iterator[Pictu
 def sample_record(exhibit: dict[str, Any]) -> Picture:
     picture = Picture("A sample record", f"Seed {exhibit['seed']}, as the estimators got it.")
     outputs, inputs = exhibit["outputs"][:_CHANNELS], exhibit["inputs"][:_CHANNELS]
+    if len(outputs + inputs) < len(exhibit["outputs"] + exhibit["inputs"]):
+        picture.caption += f" Only the first {_CHANNELS} inputs and outputs are drawn."
     end = max(signal["time"][-1] for signal in outputs)
     unit, label = time_unit(end)
     kinds = list(dict.fromkeys(event["kind"] for event in exhibit["events"]))
@@ -69,6 +74,11 @@ def _finite(values: Array) -> Array:
     return found
 
 
+def _dots(count: int) -> dict[str, float]:
+    """The fewer they are, the bolder."""
+    return {"alpha": 0.8, "ms": 7, "mew": 0} if count < 40 else {"alpha": 0.5, "ms": 5, "mew": 0}
+
+
 def _distributions(
     groups: list[Group], metrics: list[str], colours: dict[str, str]
 ) -> Iterator[Picture]:
@@ -97,7 +107,7 @@ def _distributions(
                     shown.append(dots)
                     jitter = (np.arange(len(dots[:300])) * 0.618 % 1 - 0.5) * 0.6
                     shade = colours[group.estimator]
-                    axes.plot(dots[:300], row + jitter, ".", color=shade, alpha=0.45, ms=4, mew=0)
+                    axes.plot(dots[:300], row + jitter, ".", color=shade, **_dots(len(dots)))
                     low, middle, high = np.maximum(np.quantile(values, [0.25, 0.5, 0.75]), floor)
                     axes.plot([low, high], [row, row], color=INK, lw=2)
                     axes.plot(middle, row, "|", color=INK, ms=13, mew=2)
@@ -107,6 +117,14 @@ def _distributions(
         grid[0, 0].set_yticks(range(len(groups)), [printable(each.estimator) for each in groups])
         grid[0, 0].set_ylim(len(groups) - 0.5, -0.5)
     yield picture
+
+
+def _distinct(names: list[str], colours: dict[str, str], values: dict[str, T]) -> dict[str, T]:
+    """The values of the first few names that differ in colour."""
+    first: dict[str, str] = {}
+    for name in names:
+        first.setdefault(colours[name], name)
+    return {name: values[name] for name in list(first.values())[:_FANS]}
 
 
 def _response(flat: Any, frequencies: int) -> Array:
@@ -122,13 +140,15 @@ def _bode_fans(
         group.estimator: [_response(c, len(omega)) for c in group.rows["curve"] if c is not None]
         for group in groups
     }
-    fans = dict([(name, curves) for name, curves in fans.items() if curves][:_FANS])
+    fans = _distinct([name for name, curves in fans.items() if curves], colours, fans)
     if not fans:
         return
     true = exhibit["true_response"] and _response(exhibit["true_response"], len(omega))
     anchor = next(iter(fans.values()))[0] if true is None else true
     paths = [f"{u['name']} → {y['name']}" for y in exhibit["outputs"] for u in exhibit["inputs"]]
     caption = f"The estimates of the first seeds, for up to {_FANS} of the best estimators."
+    if len(paths) > _PATHS:
+        caption += f" Only the first {_PATHS} of {len(paths)} paths are drawn."
     picture, legend = Picture("Frequency responses", caption), {}
     with (
         drawing(picture, 2, len(paths[:_PATHS]), 2.0, sharex=True) as grid,
@@ -168,6 +188,9 @@ def _clouds(groups: list[Group], colours: dict[str, str]) -> Iterator[Picture]:
         ]
         for group in groups
     }
+    if len(groups) > len(COLOURS):
+        known = _distinct([name for name in known if known[name]], colours, known)
+        groups = [group for group in groups if group.estimator in known]
     pairs: dict[frozenset[str], tuple[str, str]] = {}
     for names in known.values():
         for pair in zip(names[::2], [*names[1::2], *names[:1]], strict=False):
@@ -187,7 +210,7 @@ def _clouds(groups: list[Group], colours: dict[str, str]) -> Iterator[Picture]:
             varies = not np.allclose(point, np.nanmin(np.hstack(truths), axis=1), atol=0)
             for group, truth in zip(members, truths, strict=True):
                 cloud = np.array([group.values(f"param:{name}") for name in pair]) - varies * truth
-                style = {"color": colours[group.estimator], "alpha": 0.55, "mew": 0}
+                style = {"color": colours[group.estimator], **_dots(cloud.shape[1])}
                 legend[printable(group.estimator)] = axes.plot(*cloud[:, :400], ".", **style)[0]
             cross = axes.plot(*point * (not varies), "+", color=INK, ms=14, mew=1.8)[0]
             labels = [printable(name) + " - truth" * varies for name in pair]

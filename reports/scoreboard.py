@@ -1,8 +1,9 @@
 """What every report of a run says, as plain text and tables."""
 
 import json
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from ..harness.gates import GateResult
@@ -12,6 +13,8 @@ from ..scenarios.gate import Gate
 from .tables import Table, number
 
 _MEANS = ("coverage", "efficiency", "delay_correct", "detected", "false_alarm", "isolated")
+# With fewer, a median has no 95% interval.
+FEWEST_SEEDS = 6
 
 
 def verdict(run: Run) -> str:
@@ -41,20 +44,31 @@ def _tally(group: Group) -> str:
     return ", ".join(f"{count} {status}" for status, count in group.counts.items() if count)
 
 
+def best_first(case: CaseResult) -> list[str]:
+    """Every estimator, with those that have no rank at the end."""
+    return list(dict.fromkeys([*(place.estimator for place in case.ranking), *case.groups]))
+
+
 def ranking(case: CaseResult) -> Table:
     """Best first; estimators that have no such score follow without a rank."""
     score = f"{case.ranking[0].statistic if case.ranking else ''} {case.rank_by}"
     header = ["rank", "estimator", score, "worse by (95% interval)", "trials"]
-    table = Table(title(case), header)
+    gaps = [place.gap for place in case.ranking if place.gap is not None]
+    seeds = max(len(group.rows) for group in case.groups.values())
+    too_few = seeds < FEWEST_SEEDS and any(gap[1] == -math.inf for gap in gaps)
+    caveat = f": all tied, since a ranking takes {FEWEST_SEEDS} seeds or more" * too_few
+    if too_few:
+        header[3] = "worse by"
+    table = Table(title(case) + caveat, header)
     for place in case.ranking:
         gap = ""
-        if place.gap is not None:
+        if place.gap is not None and seeds > 1:
             middle, low, high = (number(value, 2) for value in place.gap)
-            interval = "" if low == high == middle else f" ({low} to {high})"
+            interval = "" if too_few or low == high == middle else f" ({low} to {high})"
             gap = f"{middle}{interval} than {place.versus}"
         group = case.groups[place.estimator]
         rank = f"{place.rank} tied" if place.tied else str(place.rank)
-        cells = rank, place.estimator, number(place.value), gap, _tally(group)
+        cells = "" if too_few else rank, place.estimator, number(place.value), gap, _tally(group)
         table.add(*cells, tone="bad" if group in case.overfailed else "")
     ranked = {place.estimator for place in case.ranking}
     for name, group in case.groups.items():
@@ -63,11 +77,12 @@ def ranking(case: CaseResult) -> Table:
     return table.without_empty_columns()
 
 
+def _rate(value: float, interval: tuple[float, float] | None) -> str:
+    return number(value) + (f" ({interval[0]:.2g} to {interval[1]:.2g})" if interval else "")
+
+
 def _figure(row: Mapping[str, Any], is_share: bool) -> str:
-    if not is_share:
-        return number(row["median"])
-    low, high = (number(end, 2) for end in row["interval"] or (None, None))
-    return number(row["mean"]) + (f" ({low} to {high})" if low else "")
+    return _rate(row["mean"], row["interval"]) if is_share else number(row["median"])
 
 
 def scores(case: CaseResult) -> Table:
@@ -81,8 +96,9 @@ def scores(case: CaseResult) -> Table:
     found = {
         (row["estimator"], row["metric"]): _figure(row, row["metric"] in shares) for row in rows
     }
-    names = [name for name, group in case.groups.items() if group.counts["ok"]]
-    table = Table("Scores: medians, and means of shares (95% interval)", ["metric", *names])
+    names = [name for name in best_first(case) if case.groups[name].counts["ok"]]
+    heading = "Scores: medians" + ", and means of shares (95% interval)" * bool(shares)
+    table = Table(heading, ["metric", *names])
     if len(names) > len(metrics):
         table = Table(table.title, ["estimator", *metrics, "failed"])
         for name in names:
@@ -118,17 +134,19 @@ def gate_text(gate: Gate | GateResult) -> str:
 
 def gate_value(gate: GateResult) -> str:
     beside = f" ({gate.failed} failed trials left out)" if gate.failed else ""
-    return (number(gate.value) or "no value") + beside
+    return (_rate(gate.value, gate.interval) or "no trial has this score") + beside
 
 
 def gates(run: Run) -> Table:
     """The missed ones first."""
-    table = Table("Gates", ["result", "case", "estimator", "gate", "value"])
+    value = "value" + " (95% interval)" * any(gate.interval for gate in run.gates)
+    table = Table("Gates", ["result", "case", "estimator", "gate", value])
     for gate in sorted(run.gates, key=lambda gate: gate.passed):
-        where = case_title(gate.scenario, gate.case), gate.estimator or "any"
+        case = case_title(gate.scenario, gate.case) if len(run.cases) > 1 else ""
+        where = case, gate.estimator or "any"
         cells = "held" if gate.passed else "MISSED", *where, gate_text(gate), gate_value(gate)
         table.add(*cells, tone="" if gate.passed else "bad")
-    return table
+    return table.without_empty_columns()
 
 
 def incidents(group: Group) -> Iterator[tuple[str, str, int]]:
@@ -148,21 +166,26 @@ def incidents(group: Group) -> Iterator[tuple[str, str, int]]:
             yield what, "other messages; see trials.parquet", rest
 
 
-def notes(run: Run) -> Table:
-    """Failures, skips and warnings, summed over each scenario's cases."""
-    totals: Counter[tuple[str, str, str, str]] = Counter()
+def notes(run: Run, kinds: Container[str] | None = None) -> Table:
+    """Failures, warnings and skips, or those `kinds`, summed over each scenario's cases.
+
+    Estimators with the same message share a row.
+    """
+    totals: dict[tuple[str, str, str], Counter[str]] = {}
     for case in run.cases:
         for name, group in case.groups.items():
             for what, message, count in incidents(group):
-                totals[what, group.scenario, name, message[:300]] += count
+                if kinds is None or what in kinds:
+                    said = message.removeprefix(f"{name} ") if what == "skipped" else message
+                    totals.setdefault((what, group.scenario, said[:300]), Counter())[name] += count
     table = Table(
         "Failures, warnings and skips", ["what", "scenario", "estimator", "message", "trials"]
     )
     order = {"warning": 1, "skipped": 2}
-    for key, count in sorted(totals.items(), key=lambda item: order.get(item[0][0], 0)):
+    for what, scenario, message in sorted(totals, key=lambda key: order.get(key[0], 0)):
+        counts = totals[what, scenario, message]
         table.add(
-            *key,
-            str(count),
-            tone="muted" if key[0] == "skipped" else "" if key[0] in order else "bad",
+            *(what, scenario, ", ".join(counts), message, str(counts.total())),
+            tone="muted" if what == "skipped" else "" if what in order else "bad",
         )
     return table

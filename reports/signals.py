@@ -3,11 +3,29 @@
 import csv
 import io
 import math
+from pathlib import Path
 
 from ..core.arrays import Array
+from ..core.errors import InputError
 from ..core.record import Record, numbered
+from ..harness.storage.files import make_folder, write_atomically
 from ..plants.truth import Truth
+from ..scenarios.measured import Measured
+from ..scenarios.scenario import Scenario
 from .tables import printable
+
+
+def check_target(path: Path, scenario: Scenario) -> None:
+    """Refuse a file that would pass for another format, or that would replace the user's input."""
+    if path.suffix.lower() not in (".csv", ".txt"):
+        raise InputError(f"{path}: the record is written as CSV; give a name that ends in .csv")
+    if isinstance(scenario.plant, Measured) and Path(scenario.plant.file) == path.resolve():
+        raise InputError(f"{path}: is the scenario's own data; choose another file")
+
+
+def write_record(path: Path, record: Record, truth: Truth | None = None) -> None:
+    make_folder(path.parent)
+    write_atomically(path, record_csv(record, truth))
 
 
 def record_csv(record: Record, truth: Truth | None = None) -> str:

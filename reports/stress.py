@@ -13,6 +13,7 @@ from ..harness.stressing.breaking import Curve
 from ..harness.stressing.campaign import Stress
 from .canvas import INK, Picture, colour, drawing, legend_above, logarithmic
 from .page import Section, page
+from .scoreboard import FEWEST_SEEDS
 from .tables import Table, escape_markdown, number, printable
 
 _FORMAT = 1
@@ -38,21 +39,25 @@ def _point(curve: Curve) -> str:
 
 def verdict(result: Stress) -> str:
     limit = f"median {result.metric} of {result.limit:g} over {len(result.seeds)} seeds"
+    if not result.baseline:
+        return "Nothing to stress: no estimator of this scenario gives a model of the plant."
     if not result.curves:
         return f"Nothing to stress: no estimator stays within a {limit} even without it."
     held: dict[str, int] = {}
     for curve in result.curves:
         held[curve.estimator] = held.get(curve.estimator, 0) + (curve.breaking_point == math.inf)
     counts = ", ".join(f"{name} {count}" for name, count in held.items())
-    return f"Limit: a {limit}. Of {len(_grid(result))} faults, withstood to the end: {counts}."
+    tried = len(_grid(result))
+    return f"Limit: a {limit}. Faults withstood at every severity, of {tried} tried: {counts}."
 
 
 def _tables(result: Stress) -> list[Table]:
     grid = _grid(result)
     names = [curve.estimator for curve in next(iter(grid.values()), [])]
-    points = Table("Breaking points (95% interval)", ["fault", *names, "severity"])
+    spread = "95% interval" if len(result.seeds) >= FEWEST_SEEDS else "range over the seeds"
+    points = Table(f"Breaking points ({spread})", ["fault", "severity", *names])
     for fault, curves in grid.items():
-        points.add(fault, *map(_point, curves), result.units[fault])
+        points.add(fault, result.units[fault], *map(_point, curves))
     causes = Table("* Broken by failed trials", ["fault", "estimator", "commonest message"])
     for curve in result.curves:
         if curve.cause:

@@ -2,16 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import rich.box
 import rich.table
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
 Tone = Literal["", "good", "bad", "muted"]
 _COLOURS = {"": "", "good": "green", "bad": "bold red", "muted": "dim"}
+# In a terminal: the blanks between columns, and the longest word that is never broken.
+_GAP, _WORD = 2, 28
 
 
 @dataclass
@@ -30,22 +34,56 @@ class Table:
         rows: list[Sequence[str]] = [[row[index] for index in kept] for row in self.rows]
         return Table(self.title, [self.header[index] for index in kept], rows, self.tones)
 
-    def for_terminal(self) -> rich.table.Table:
-        table = rich.table.Table(
-            title=Text(printable(self.title)), title_justify="left", title_style="bold",
-            box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True,
-        )  # fmt: skip
-        for name in self.header:
-            table.add_column(Text(printable(name)), overflow="fold")
-        for row, tone in zip(self.rows, self.tones, strict=True):
-            table.add_row(*map(Text, row), style=_COLOURS[tone])
-        return table
+    def for_terminal(self) -> "_Fitted":
+        return _Fitted(self)
 
     def markdown(self) -> str:
         lines = [[escape_markdown(cell) for cell in row] for row in (self.header, *self.rows)]
         lines.insert(1, ["---"] * len(self.header))
         body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return f"**{escape_markdown(self.title)}**\n\n{body}" if self.title else body
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A table in the terminal's width. Cells wrap between words, so that no number is cut in two,
+    and columns that still do not fit go on in a further table."""
+
+    table: Table
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        table, room = self.table, options.max_width - 1
+        header = [printable(name) for name in table.header]
+        columns = list(zip(header, *table.rows, strict=True))
+        natural = [max(map(cell_len, column)) for column in columns]
+        least = [min(max(map(cell_len, " ".join(c).split()), default=1), _WORD) for c in columns]
+        if table.title:
+            yield Text(printable(table.title), "bold")
+        for part in _parts(least, room):
+            widths = {index: max(natural[index], 1) for index in part}
+            for _ in range(sum(widths.values()) + _GAP * (len(part) - 1) - room):
+                widths[max(part, key=lambda index: widths[index] - least[index])] -= 1
+            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+            for index, width in widths.items():
+                grid.add_column(Text(header[index]), overflow="fold", width=max(width, 1))
+            for row, tone in zip(table.rows, table.tones, strict=True):
+                grid.add_row(*(Text(row[index]) for index in part), style=_COLOURS[tone])
+            for segments in console.render_lines(grid, options, pad=False):
+                line = Text.assemble(*((each.text, each.style or "") for each in segments))
+                line.rstrip()
+                yield line
+            yield Text()
+
+
+def _parts(widths: Sequence[int], room: int) -> Iterator[list[int]]:
+    """The columns in runs that fit, each led by the first column."""
+    part = [0]
+    for index in range(1, len(widths)):
+        if len(part) > 1 and sum(widths[each] + _GAP for each in part) + widths[index] > room:
+            yield part
+            part = [0]
+        part.append(index)
+    yield part
 
 
 def printable(text: str) -> str:
@@ -63,4 +101,7 @@ def number(value: Any, digits: int = 4) -> str:
     """A figure for a table; empty where there is none."""
     if value is None or isinstance(value, str):
         return value or ""
-    return "" if math.isnan(value) else f"{value:.{digits}g}"
+    if math.isnan(value):
+        return ""
+    rounded = float(f"{value:.{digits}g}") + 0.0  # which turns -0 into 0
+    return f"{rounded:.{max(digits, 6)}g}"  # 46800 rather than 4.68e+04

@@ -8,10 +8,11 @@ from rich.console import Console
 from rich.text import Text
 
 from ..harness.results import Run
+from ..harness.trial import FAILURES
 from . import scoreboard
 from .tables import Table, escape_markdown
 
-# Longer tables of parameters stay in the files.
+# Longer tables of parameters, warnings and skips stay in the files.
 _TERMINAL_ROWS = 30
 
 
@@ -27,9 +28,17 @@ def print_run(run: Run, console: Console, errors: Console) -> None:
     for table in tables:
         if table.rows and (table.title != "Parameters" or len(table.rows) <= _TERMINAL_ROWS):
             console.print(table.for_terminal())
-    for table, stream in ((scoreboard.gates(run), console), (scoreboard.notes(run), errors)):
+    notes = scoreboard.notes(run)
+    abridged = len(notes.rows) > _TERMINAL_ROWS and run.counts["ok"]
+    if abridged:
+        notes = scoreboard.notes(run, [status.value for status in FAILURES])
+    for table, stream in ((scoreboard.gates(run), console), (notes, errors)):
         if table.rows:
             stream.print(table.for_terminal())
+    if abridged:
+        warned = int(run.trials["warnings"].astype(bool).sum())
+        skipped = run.counts["skipped"]
+        errors.print(f"{warned} trials warned and {skipped} were skipped; the report says why.")
     print_verdict(scoreboard.verdict(run), run.passed, console)
 
 

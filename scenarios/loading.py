@@ -33,9 +33,12 @@ def is_all(source: Source) -> bool:
 
 
 def find(source: Source) -> list[Path]:
-    """The files of a path, of a bundled suite, or of a bundled ``suite/scenario``."""
+    """The files of a path, of a bundled suite, or of a bundled ``[suite/]scenario``."""
     path, suites = Path(source), bundled()
     named = suites | {f"{name}/{f.stem}": [f] for name, files in suites.items() for f in files}
+    named |= {f.stem: [f] for files in suites.values() for f in files if f.stem not in suites}
+    if source == "":  # as from a shell variable that is not set; it would name the current folder
+        raise InputError("the name of a suite or scenario is empty")
     if path.is_file():
         return [path]
     if path.is_dir() and (files := sorted(path.glob("*.toml"))):
@@ -48,7 +51,9 @@ def find(source: Source) -> list[Path]:
         raise InputError(f"{path}: the folder holds no .toml file")
     if path.suffix or not isinstance(source, str):
         raise InputError(f"{path}: no such file")
-    choices = named if "/" in source else [*suites, ALL]
+    choices = [name for name in (*named, ALL) if ("/" in name) == ("/" in source)]
+    if "did you mean" not in unknown(source, choices):
+        choices = [*suites, ALL]
     raise InputError(f"no such file or folder, and {unknown(source, choices, 'suite')}")
 
 

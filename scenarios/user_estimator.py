@@ -2,12 +2,13 @@
 
 import copy
 import inspect
+import warnings
 from collections.abc import Sequence
 from typing import Any, get_args
 
-from ..core.errors import SettingError, unknown
+from ..core.errors import PlantbenchWarning, SettingError, unknown
 from ..core.models.base import Estimate
-from ..core.models.foreign import as_estimate
+from ..core.models.foreign import UnusableResultError, as_estimate, is_system
 from ..core.record import Record
 from ..estimators.base import ESTIMATORS, Estimator, Need, Target
 from .plugins import Plugins, Wrapper
@@ -52,12 +53,35 @@ class UserEstimator(Wrapper, Estimator[Estimate]):
         is_class = bool(inspect.isclass(self.method))
         # A fresh instance, so that no trial leaves a trace for the next.
         if is_class:
-            result = self.method(**self.options).fit(data)
+            instance = self.method(**self.options)
+            result = instance.fit(data)
         elif hasattr(self.method, "fit"):
-            result = copy.deepcopy(self.method).fit(data, **self.options)
+            instance = copy.deepcopy(self.method)
+            result = instance.fit(data, **self.options)
         else:
-            result = self.method(data, **self.options)
-        return as_estimate(result, records[0].dt)
+            instance, result = self.method, self.method(data, **self.options)
+        if result is instance and not isinstance(result, Estimate):
+            raise UnusableResultError(
+                "fit returned self; return the fitted model instead, as a plantbench model or a "
+                "python-control system"
+            )
+        estimate = as_estimate(result, records[0].dt)
+        if _looks_discrete(result) and not records[0].controller:
+            warnings.warn(
+                "the system is continuous and unstable, but would be stable if it were discrete; "
+                "if it is, give it dt=record.dt",
+                PlantbenchWarning,
+                stacklevel=2,
+            )
+        return estimate
+
+
+def _looks_discrete(result: Any) -> bool:
+    """python-control takes a system without dt as continuous, so a forgotten dt is silent."""
+    if not is_system(result) or result.dt:
+        return False
+    poles = result.poles()
+    return bool((poles.real > 1e-6).any() and (abs(poles) < 1).all())
 
 
 ESTIMATOR_PLUGINS = Plugins(ESTIMATORS, UserEstimator)

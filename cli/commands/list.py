@@ -10,9 +10,9 @@ def command(
     kind: Annotated[
         str | None,
         typer.Argument(
-            metavar="[KIND]",
+            metavar="KIND",
             help="suites, plants, controllers, signals, faults, estimators or metrics; "
-            "or one kind, such as armax, for its settings.",
+            "or one kind, such as armax, for its settings; or scenario, or gates.",
         ),
     ] = None,
     as_json: AsJson = False,

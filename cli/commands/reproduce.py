@@ -10,7 +10,7 @@ def command(
     papers: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PAPER]", help="ettaleb, goodwin, hadid, nail or vinsonneau; by default all."
+            metavar="PAPER", help="ettaleb, goodwin, hadid, nail or vinsonneau; by default all."
         ),
     ] = None,
     jobs: Jobs = None,

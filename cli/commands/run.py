@@ -9,7 +9,10 @@ from ..terminal import console, print_json, progress_bar, say, stdout_guarded
 def command(
     suites: Annotated[
         list[str],
-        typer.Argument(metavar="SUITE...", help="A bundled name, a TOML file or a folder of them."),
+        typer.Argument(
+            metavar="SUITE",
+            help="A bundled name (see plantbench list suites), a TOML file or a folder of them.",
+        ),
     ],
     seeds: Seeds = None,
     seed: FirstSeed = 0,

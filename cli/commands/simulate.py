@@ -15,15 +15,14 @@ def command(
     truth: Annotated[bool, typer.Option("--truth", help="Add the hidden signals.")] = False,
 ) -> None:
     """Write one record of a scenario as CSV."""
-    from ...harness.storage.files import make_folder, write_atomically
-    from ...reports.signals import record_csv
+    from ...reports.signals import check_target, write_record
     from ...scenarios import load
 
     with stdout_guarded():
         loaded = load(scenario)
+        check_target(out, loaded)
         record, hidden = loaded.simulate(seed)
     for warning in loaded.warnings:
         say(f"Warning: {warning}")
-    make_folder(out.parent)
-    write_atomically(out, record_csv(record, hidden if truth else None))
+    write_record(out, record, hidden if truth else None)
     say(f"Wrote {len(record)} samples to {out}" + (", without the sweep" if loaded.sweep else ""))

@@ -64,6 +64,15 @@ class Estimate(ABC):
             raise InputError(f"the document holds a {type(loaded).__name__}, not a {cls.__name__}")
         return loaded
 
+    def __init_subclass__(cls) -> None:
+        # `dataclass` keeps a class's own __repr__; the one it writes spells out every array.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        values = [f"{name}={value:.4g}" for name, value in self.parameters.items()]
+        values[8:] = [f"... {len(values)} in all"] * (len(values) > 8)
+        return f"{type(self).__name__}({', '.join(values)})"
+
     def __str__(self) -> str:
         errors = self.standard_errors
         width = max(map(len, self.parameters), default=0)

@@ -31,7 +31,7 @@ def as_estimate(result: object, dt: float) -> Estimate:
     if not is_system(result):
         raise UnusableResultError(
             f"the estimator returned {type(result).__name__}; expected a plantbench model or a "
-            "python-control system"
+            "python-control system (control.tf or control.ss)"
         )
     system: Any = result
     if system.dt is None or system.dt is True:

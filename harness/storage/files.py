@@ -36,6 +36,8 @@ def make_folder(folder: Path) -> None:
     """Make sure that a folder exists and takes files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError(f"{folder}: is a file, and cannot be used as a folder") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
     if not os.access(folder, os.W_OK):

@@ -52,6 +52,7 @@ def test_bad_input_is_one_line_and_leaves_earlier_results(cli, loop, write, tmp_
     for arguments, message in [
         (["loop.toml"], 'loop.toml: estimators[0].kind: unknown "armx"; did you mean "armax"?'),
         (["lost.toml"], "lost.toml: no such file"),
+        ([""], "is empty"),
         (["quik"], 'did you mean "quick"?'),
         (["quick", "--seeds", "0"], "seeds: expected 1 or more"),
         (["quick", "--seeds", "many"], "'--seeds'"),
@@ -77,6 +78,18 @@ def test_simulate_writes_full_precision(cli, loop, write, tmp_path):
     assert list(frame)[:4] == ["time", "r", "u", "y"]
     expected = np.hstack([record.y, truth.signals["noise"]])
     np.testing.assert_array_equal(frame[["y", "true_noise"]], expected)
+
+
+def test_simulate_replaces_no_input(cli, write, tmp_path):
+    data = write("u,y\n" + "".join(f"{k % 3},{k % 5}\n" for k in range(40)), "log.csv")
+    scenario = write(
+        {"plant": {"kind": "measured", "file": "log.csv", "inputs": ["u"], "outputs": ["y"]}}
+    )
+    for file, message in [(scenario, "ends in .csv"), (data, "the scenario's own data")]:
+        before = file.read_bytes()
+        done = cli("simulate", scenario, "--out", file.name)
+        assert (done.returncode, file.read_bytes()) == (2, before)
+        assert message in done.stderr
 
 
 def test_list_shows_kinds_and_their_settings(cli):

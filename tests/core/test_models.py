@@ -158,3 +158,9 @@ def test_other_results_are_refused(result, message):
 def test_fit_skips_missing_samples_and_survives_overflow():
     y = np.array([[0.0, 0], [2, 2], [np.nan, 1]])
     assert fit_percent(y, np.array([[1.0, 0], [1, np.inf], [9, 0]])).tolist() == [0, -np.inf]
+
+
+def test_repr_names_the_parameters_and_no_arrays():
+    model = PolynomialModel(a=[1, -0.8], b=[[0, 0.2]], covariance=None)
+    assert repr(model).startswith("PolynomialModel(a1=-0.8, b1=0.2")
+    assert repr(PolynomialModel(b=[np.ones(50)])).endswith(" in all)")

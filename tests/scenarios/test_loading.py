@@ -116,3 +116,16 @@ def test_every_bundled_scenario_is_valid_described_and_gated(suite):
     for planned in plan([suite]):
         assert planned.scenario.description
         assert planned.scenario.gates
+
+
+def test_a_bundled_scenario_loads_by_its_own_name():
+    assert load("noisy-loop") == load("quick/noisy-loop")
+
+
+@pytest.mark.parametrize(
+    ("key", "message"), [("faults", r"write \[\[faults]]"), ("plant", "single")]
+)
+def test_the_wrong_brackets_are_named(loop, write, key, message):
+    wrong = {"faults": {"kind": "bias", "size": 1.0}, "plant": [loop["plant"]]}
+    with pytest.raises(InputError, match=message):
+        load(write(loop | {key: wrong[key]}))
