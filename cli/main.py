@@ -14,12 +14,13 @@ from . import commands
 app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(
-        importlib.import_module(f"{commands.__name__}.{_module.name}").command
-    )
+    _command = importlib.import_module(f"{commands.__name__}.{_module.name}").command
+    # Given outright, a summary is wrapped rather than cut short.
+    app.command(_module.name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _print_version(wanted: bool) -> None:

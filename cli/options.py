@@ -8,15 +8,19 @@ from typer import Option
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document instead of tables.")]
 Jobs = Annotated[
-    int | None, Option(metavar="N", help="Worker processes.", show_default="all cores")
+    int | None, Option(metavar="N", help="Worker processes; by default one for each core.")
 ]
 Seeds = Annotated[
-    int | None, Option(metavar="N", help="Seeds for each case.", show_default="as in the scenario")
+    int | None, Option(metavar="N", help="Seeds for each case; by default as in the scenario.")
 ]
 FirstSeed = Annotated[int, Option(metavar="S", help="The first seed.")]
 Estimators = Annotated[
     list[str] | None,
-    Option("--estimator", metavar="FILE.py:NAME", help="Add your own estimator; may be repeated."),
+    Option(
+        "--estimator",
+        metavar="FILE.py:NAME",
+        help="Add your own estimator, or a kind such as oe; may be repeated.",
+    ),
 ]
 Scheduler = Annotated[
     str | None,
@@ -24,7 +28,7 @@ Scheduler = Annotated[
 ]
 Out = Annotated[
     Path | None,
-    Option(metavar="DIR", help="The folder for the results.", show_default="plantbench-runs/NAME"),
+    Option(metavar="DIR", help="The folder for the results; by default under plantbench-runs/."),
 ]
 
 

@@ -23,6 +23,8 @@ def frozen(values: ArrayLike, name: str = "array", ndmin: int = 1) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:
+        if values is None:  # NumPy would make it NaN
+            raise TypeError("found None")
         if np.asarray(values).dtype.kind == "c":
             raise TypeError("the values are complex")
         array = np.array(values, dtype=np.float64, order="C", ndmin=ndmin)

@@ -65,8 +65,11 @@ class Settings(BaseModel):
     )
     kind: ClassVar[str] = ""
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, *unnamed: Any, **values: Any) -> None:
         fields = type(self).model_fields
+        if unnamed:
+            names = ", ".join(sorted(fields))
+            raise TypeError(f"{type(self).__name__} takes its settings by name: {names}")
         for key in values:
             if key not in fields:
                 raise SettingError(key, unknown(key, fields, "key"))

@@ -1,9 +1,11 @@
 """From suites and options to the checked list of cases that a run will work through."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from ..core.errors import InputError, SettingError, unknown
@@ -86,12 +88,13 @@ def plan(
     """Read and check everything, so that bad input stops a run before any work."""
     if not suites:
         raise InputError("name at least one suite")
-    if seeds is not None and seeds < 1:
-        raise InputError(f"seeds: expected 1 or more, found {seeds}")
-    if not 0 <= seed < 2**62:
+    if seeds is not None and not (isinstance(seeds, Integral) and seeds >= 1):
+        raise InputError(f"seeds: expected 1 or more, as a whole number; found {seeds!r}")
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**62:
         raise InputError(f"seed: expected a whole number from 0 to 2^62, found {seed}")
     extra = []
-    for method in [estimators] if isinstance(estimators, str) else estimators:
+    is_one = isinstance(estimators, str) or callable(estimators) or hasattr(estimators, "fit")
+    for method in [estimators] if is_one else estimators:
         try:
             extra.append(as_estimator(method))
         except SettingError as error:
@@ -134,6 +137,8 @@ def _scenarios(suites: Sequence[Source | Scenario]) -> list[tuple[object, Scenar
     for suite in suites:
         if isinstance(suite, Scenario):
             found[id(suite)] = suite.name, suite
+        elif not isinstance(suite, str | os.PathLike):
+            raise InputError(f"expected a suite's name, a path or a Scenario, found {suite!r:.80}")
         else:
             adapt = _survey if is_all(suite) else lambda scenario: scenario
             found |= {path.resolve(): (path, adapt(read(path))) for path in find(suite)}

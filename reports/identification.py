@@ -80,11 +80,15 @@ def _tuning_model(found: Identification) -> Rated | None:
 def _legend(found: Identification) -> str:
     record = found.record
     pairs = (("u", record.input_names), ("y", record.output_names))
-    return ", ".join(
-        f"{stem}{at if len(names) > 1 else ''} is {name}"
+    symbols = (
+        (f"{stem}{at if len(names) > 1 else ''}", name)
         for stem, names in pairs
         for at, name in enumerate(names, 1)
-    ) + ("." if found.reading.timed else "; times are in samples, not seconds.")
+    )
+    renamed = ", ".join(f"{symbol} is {name}" for symbol, name in symbols if symbol != name)
+    untimed = "" if found.reading.timed else "times are in samples, not seconds"
+    said = "; ".join(filter(None, [renamed, untimed]))
+    return said and f"{said}."
 
 
 def print_identification(found: Identification, console: Console, errors: Console) -> None:
@@ -94,7 +98,8 @@ def print_identification(found: Identification, console: Console, errors: Consol
             errors.print(Text(printable(note), "dim"), soft_wrap=True)
     console.print(_summary(found))
     console.print(_models(found).for_terminal())
-    console.print(printable(_legend(found)), soft_wrap=True)
+    if legend := _legend(found):
+        console.print(printable(legend), soft_wrap=True)
     for each in {each.name: each for each in (found.best, _tuning_model(found)) if each}.values():
         lines = str(each.model).splitlines()
         lines[30:] = ["  ... (all in the report)"] * (len(lines) > 30)
@@ -209,7 +214,7 @@ def html(found: Identification, title: str, twin: str) -> str:
 def write_identification(found: Identification, folder: Path | str, name: str = "record") -> Path:
     """Write ``report.html``, ``model.json`` and ``twin.toml``, and return the report's path."""
     folder, twin = Path(folder), found.twin(f"{name}-twin")
-    make_report_folder(folder)
+    make_report_folder(folder, "identify")
     write_atomically(folder / "model.json", found.model.to_json())
     write_atomically(folder / "twin.toml", as_toml(twin))
     report = html(found, f"plantbench identify: {name}", twin.description)

@@ -10,7 +10,7 @@ _FLAGS = {"inputs": "input", "outputs": "output", "references": "reference"}
 
 
 def _settles(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Where the file is ambiguous")
+    return typer.Option(metavar=metavar, help=text)
 
 
 def _columns(flag: str, text: str) -> Any:
@@ -47,7 +47,10 @@ def command(
     sentinels: Annotated[bool, _settles("", "Take codes such as -9999 as missing.")] = True,
     good: Annotated[list[str] | None, _settles("VALUE", "A quality that counts.")] = None,
 ) -> None:
-    """Find a model for a logged record, say how far to trust it, and write its twin."""
+    """Find a model for a logged record, say how far to trust it, and write its twin.
+
+    The options from --time-unit on are needed only where the file is ambiguous.
+    """
     from ...core.errors import InputError, SettingError
     from ...harness.identification.procedure import identify
     from ...harness.storage.files import make_report_folder
@@ -58,8 +61,8 @@ def command(
     folder = out or default_folder(str(file))
     with progress_bar("steps") as progress:
         try:
-            if out is not None and file.exists():
-                make_report_folder(folder)  # before the work, so that a bad folder costs none
+            if out is not None and file.exists():  # before the work, so a bad folder costs none
+                make_report_folder(folder, "identify")
             found = identify(
                 file, inputs=inputs, outputs=outputs, references=references or (), dt=dt,
                 time=() if no_time else time, time_unit=time_unit, date_order=date_order,

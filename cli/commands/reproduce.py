@@ -26,7 +26,7 @@ def command(
         chosen_studies(papers or ()),
         out or default_folder("reproduce", *papers or ()),
     )
-    make_report_folder(folder)
+    make_report_folder(folder, "reproduce")
     with progress_bar("parts") as progress:
         results = reproduce(studies, jobs, progress)
     print_papers(results, console(stderr=as_json))

@@ -33,7 +33,7 @@ def command(
     folder = out or default_folder("stress", scenario)
     with stdout_guarded(), progress_bar("trials") as progress:
         loaded = load(scenario)
-        make_report_folder(folder)
+        make_report_folder(folder, "stress")
         result = stress(
             loaded, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (),
             faults=faults or (), limit=limit, progress=progress,

@@ -44,11 +44,14 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: the folder is not writable")
 
 
-def make_report_folder(folder: Path) -> None:
-    """As `make_folder`, for reports that must not be mixed into a stored run."""
+def make_report_folder(folder: Path, command: str) -> None:
+    """As `make_folder`, for the reports of a command, which replace only that command's own."""
     make_folder(folder)
     if (folder / "run.json").exists() or (folder / JOURNAL).exists():
         raise InputError(f"{folder}: holds the results of plantbench run; choose another folder")
+    for path in (folder / "report.html", folder / "summary.md"):
+        if path.is_file() and f"plantbench {command}".encode() not in path.read_bytes()[:1000]:
+            raise InputError(f"{path}: is not from plantbench {command}; choose another folder")
 
 
 def strict_json(document: Any, indent: int | None = None) -> str:

@@ -53,3 +53,8 @@ def test_the_suite_all_offers_every_estimator_every_bundled_scenario():
         for case in each.cases:
             assert len(case.seeds) <= 3
             assert kinds <= {name for e in case.estimators for name in (e.kind, e.label)}
+
+
+def test_one_added_estimator_needs_no_list(loop):
+    (case,) = plan([Scenario(**loop)], estimators=ARX(name="mine"))[0].cases
+    assert [estimator.label for estimator in case.estimators] == ["armax", "mine"]

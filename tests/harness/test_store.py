@@ -102,4 +102,11 @@ def test_a_damaged_or_foreign_folder_is_named(folder, name, content, message):
 
 def test_other_commands_keep_their_reports_out(folder):
     with pytest.raises(InputError, match="holds the results of plantbench run"):
-        make_report_folder(folder)
+        make_report_folder(folder, "stress")
+
+
+def test_a_report_replaces_only_one_of_its_own_command(tmp_path):
+    (tmp_path / "summary.md").write_text("# plantbench stress: loop")
+    make_report_folder(tmp_path, "stress")
+    with pytest.raises(InputError, match="is not from plantbench identify"):
+        make_report_folder(tmp_path, "identify")
