@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from .statistics import is_rate, present, quantile, share_interval
+from .statistics import is_rate, present, quantile
 from .table import Group
 
 
@@ -90,7 +90,7 @@ def _gap(loss: Array, leader: Array, rates: bool) -> tuple[float, float, float]:
         return (float(differences[0]),) * 3
     if rates:  # McNemar's test: only the seeds on which they disagree tell them apart
         apart = differences[differences != 0]
-        low, high = share_interval(apart > 0) or (0.5, 0.5)
+        low, high = _exact_interval(int((apart > 0).sum()), len(apart))
         weight = len(apart) / len(differences)
         return float(differences.mean()), weight * (2 * low - 1), weight * (2 * high - 1)
     return quantile(differences, 0.5), *median_interval(differences)

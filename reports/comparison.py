@@ -37,6 +37,8 @@ def print_comparison(found: Comparison, console: Console, errors: Console) -> No
             )
     for table in tables.values():
         console.print(table.without_empty_columns().for_terminal())
+    if any(row[1] == "validation_fit" for table in tables.values() for row in table.rows):
+        errors.print('For validation_fit, "worse by" is the growth of 100 - FIT.')
     for note in found.notes:
         errors.print(printable(note), soft_wrap=True)
     counts = Counter(change.verdict for change in found.changes)

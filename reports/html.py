@@ -7,6 +7,7 @@ from ..harness.results import CaseResult, Run
 from . import scoreboard
 from .page import Block, Code, Folded, Heading, Section, page
 from .plots import pictures
+from .sweeps import sweep_pictures
 
 # A picture takes a few tenths of a second, so a long sweep is drawn at its ends and its middle.
 _DRAWN_CASES = 3
@@ -31,7 +32,7 @@ def html(run: Run) -> str:
     for scenario in run.manifest["scenarios"]:
         cases = [case for case in run.cases if case.scenario is scenario]
         settings = Folded("Settings", [Code(json.dumps(scenario, indent=2, ensure_ascii=False))])
-        content = [scenario["description"], *_cases(run, cases), settings]
+        content = [scenario["description"], *sweep_pictures(cases), *_cases(run, cases), settings]
         sections.append(Section(scenario["name"], content))
     versions = ", ".join(f"{name} {version}" for name, version in run.manifest["versions"].items())
     footer = f"{run.manifest['created']} · first seed {run.manifest['first_seed']} · {versions}"

@@ -18,11 +18,15 @@ T = TypeVar("T")
 _CHANNELS, _PATHS, _FANS, _CLOUDS = 4, 4, 6, 6
 
 
+def colours_of(case: CaseResult) -> dict[str, str]:
+    """The same from case to case while there are colours for all; else in the order of rank."""
+    names = case.groups if len(case.groups) <= len(COLOURS) else best_first(case)
+    return {name: colour(index) for index, name in enumerate(names)}
+
+
 def pictures(case: CaseResult, exhibit: dict[str, Any] | None) -> Iterator[Picture]:
     groups = [case.groups[name] for name in best_first(case) if case.groups[name].counts["ok"]]
-    # An estimator keeps its colour from case to case, as long as there are colours for all.
-    names = case.groups if len(case.groups) <= len(COLOURS) else [g.estimator for g in groups]
-    colours = {name: colour(index) for index, name in enumerate(names)}
+    colours = colours_of(case)
     if exhibit is not None:
         yield sample_record(exhibit)
     metrics = dict.fromkeys([case.rank_by or "", "response_error", "validation_fit"])

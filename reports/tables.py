@@ -4,18 +4,18 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any, Literal
 
-import rich.box
-import rich.table
-from rich.cells import cell_len
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
 Tone = Literal["", "good", "bad", "muted"]
 _COLOURS = {"": "", "good": "green", "bad": "bold red", "muted": "dim"}
-# In a terminal: the blanks between columns, and the longest word that is never broken.
-_GAP, _WORD = 2, 28
+# In a terminal: the blanks between columns, the longest word that is never broken, and the
+# narrowest column in which sentences read well.
+_GAP, _WORD, _TEXT = 2, 28, 40
 
 
 @dataclass
@@ -46,8 +46,11 @@ class Table:
 
 @dataclass(frozen=True)
 class _Fitted:
-    """A table in the terminal's width. Cells wrap between words, so that no number is cut in two,
-    and columns that still do not fit go on in a further table."""
+    """A table in the terminal's width.
+
+    Cells wrap between words, so that no number is cut in two. A text that would be squeezed goes
+    below its row, and columns that still do not fit go on in a further table.
+    """
 
     table: Table
 
@@ -57,28 +60,44 @@ class _Fitted:
         columns = list(zip(header, *table.rows, strict=True))
         natural = [max(map(cell_len, column)) for column in columns]
         least = [min(max(map(cell_len, " ".join(c).split()), default=1), _WORD) for c in columns]
+        kept, text = list(range(len(header))), max(range(len(header)), key=natural.__getitem__)
+        squeezed = _widths(kept, natural, least, room)[text] < min(_TEXT, natural[text] / 2)
+        if below := text > 0 and natural[text] > room and squeezed:
+            kept.remove(text)
         if table.title:
             yield Text(printable(table.title), "bold")
-        for part in _parts(least, room):
-            widths = {index: max(natural[index], 1) for index in part}
-            for _ in range(sum(widths.values()) + _GAP * (len(part) - 1) - room):
-                widths[max(part, key=lambda index: widths[index] - least[index])] -= 1
-            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-            for index, width in widths.items():
-                grid.add_column(Text(header[index]), overflow="fold", width=max(width, 1))
+        for part in _parts(kept, least, room):
+            widths = _widths(part, natural, least, room)
+            yield from _lines(console, [(header[at], widths[at]) for at in part], "bold")
+            yield Text(" " + "─" * (sum(widths.values()) + _GAP * (len(part) - 1)))
             for row, tone in zip(table.rows, table.tones, strict=True):
-                grid.add_row(*(Text(row[index]) for index in part), style=_COLOURS[tone])
-            for segments in console.render_lines(grid, options, pad=False):
-                line = Text.assemble(*((each.text, each.style or "") for each in segments))
-                line.rstrip()
-                yield line
+                yield from _lines(console, [(row[at], widths[at]) for at in part], _COLOURS[tone])
+                if below and row[text] and kept[-1] in part:
+                    yield from _lines(console, [("", 2), (row[text], room - 4)], _COLOURS[tone])
             yield Text()
 
 
-def _parts(widths: Sequence[int], room: int) -> Iterator[list[int]]:
+def _lines(console: Console, cells: Sequence[tuple[str, int]], style: str) -> Iterator[Text]:
+    """One row, from the text and the width of each cell."""
+    widths = [max(width, 1) for _, width in cells]
+    wrapped = [Text(cell).wrap(console, max(width, 1), overflow="fold") for cell, width in cells]
+    for pieces in zip_longest(*wrapped, fillvalue=Text()):
+        padded = map(set_cell_size, (piece.plain for piece in pieces), widths)
+        yield Text(f" {(' ' * _GAP).join(padded)}".rstrip(), style)
+
+
+def _widths(part: list[int], natural: list[int], least: list[int], room: int) -> dict[int, int]:
+    """The width of each of these columns; those with the most to spare give way."""
+    widths = {index: natural[index] for index in part}
+    for _ in range(sum(widths.values()) + _GAP * (len(part) - 1) - room):
+        widths[max(part, key=lambda index: widths[index] - least[index])] -= 1
+    return widths
+
+
+def _parts(columns: list[int], widths: list[int], room: int) -> Iterator[list[int]]:
     """The columns in runs that fit, each led by the first column."""
     part = [0]
-    for index in range(1, len(widths)):
+    for index in columns[1:]:
         if len(part) > 1 and sum(widths[each] + _GAP for each in part) + widths[index] > room:
             yield part
             part = [0]

@@ -1,7 +1,10 @@
+import base64
+
 import pytest
 
 from plantbench.harness import run
 from plantbench.reports import scoreboard
+from plantbench.reports.sweeps import sweep_pictures
 from plantbench.scenarios import Scenario
 
 
@@ -38,3 +41,12 @@ def test_estimators_skipped_for_one_reason_share_a_row(loop):
     result = _run(loop, estimators=[{"kind": "indirect"}, {"kind": "closed-loop-iv"}])
     (row,) = scoreboard.notes(result).rows
     assert (row[2], row[4]) == ("indirect, closed-loop-iv", "8")
+
+
+def test_a_sweep_is_drawn_along_its_number_even_where_trials_fail(loop):
+    sweep = {"samples": [4, 100, 200], "reference.distribution": ["normal", "uniform"]}
+    cases = _run(loop, seeds=2, rank_by="response_error", sweep=sweep).cases
+    (picture,) = sweep_pictures(cases)
+    drawing = base64.b64decode(picture.source.partition(",")[2]).decode()
+    assert (drawing.count(">samples<"), drawing.count("reference.distribution = ")) == (2, 2)
+    assert not list(sweep_pictures(cases[:2]))
