@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ..core.arrays import Array
 from .statistics import is_rate, present, quantile
@@ -77,6 +78,13 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
         )
         for name, level, versus, gap in rows
     ]
+
+
+def _exact_interval(hits: int, count: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95%. Wilson's would take 4 of 4, which chance gives once in 8."""
+    low = scipy.special.betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
+    high = scipy.special.betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0
+    return float(low), float(high)
 
 
 def _gap(loss: Array, leader: Array, rates: bool) -> tuple[float, float, float]:

@@ -26,7 +26,7 @@ def _percent(fit: float) -> str:
 
 def _settings(estimator: Estimator[Any]) -> str:
     if isinstance(estimator, EachOutput):
-        return "; ".join(f"{each.kind} {_settings(each)}" for each in estimator.estimators)
+        return "; ".join(_part_settings(estimator))
     table, fields = estimator.table(), type(estimator).model_fields
     shown = {
         key: value[0] if isinstance(value, list) and len(set(value)) == 1 else value
@@ -39,6 +39,13 @@ def _settings(estimator: Estimator[Any]) -> str:
         for key, value in shown.items()
         if value or key == "nk"
     )
+
+
+def _part_settings(estimator: EachOutput) -> list[str]:
+    """For each output; with its kind only where the kinds differ."""
+    parts = estimator.estimators
+    mixed = len({each.kind for each in parts}) > 1
+    return [f"{each.kind} " * mixed + _settings(each) for each in parts]
 
 
 def verdict(found: Identification) -> str:

@@ -15,7 +15,7 @@ Tone = Literal["", "good", "bad", "muted"]
 _COLOURS = {"": "", "good": "green", "bad": "bold red", "muted": "dim"}
 # In a terminal: the blanks between columns, the longest word that is never broken, and the
 # narrowest column in which sentences read well.
-_GAP, _WORD, _TEXT = 2, 28, 40
+_GAP, _WORD, _TEXT = 2, 28, 30
 
 
 @dataclass
@@ -60,9 +60,9 @@ class _Fitted:
         columns = list(zip(header, *table.rows, strict=True))
         natural = [max(map(cell_len, column)) for column in columns]
         least = [min(max(map(cell_len, " ".join(c).split()), default=1), _WORD) for c in columns]
-        kept, text = list(range(len(header))), max(range(len(header)), key=natural.__getitem__)
-        squeezed = _widths(kept, natural, least, room)[text] < min(_TEXT, natural[text] / 2)
-        if below := text > 0 and natural[text] > room and squeezed:
+        kept = list(range(len(header)))
+        text = max((index for index in kept if natural[index] > 2 * _TEXT), default=0)
+        if below := text > 0 and _widths(kept, natural, least, room)[text] < _TEXT:
             kept.remove(text)
         if table.title:
             yield Text(printable(table.title), "bold")

@@ -76,7 +76,7 @@ class StackedModel(Model):
         return self.state_space().to_control()
 
     def __str__(self) -> str:
-        return "\n\n".join(f"Output {at}: {part}" for at, part in enumerate(self.parts, 1))
+        return "\n\n".join(f"Output {at}\n{part}" for at, part in enumerate(self.parts, 1))
 
 
 def outputs_of(record: Record) -> list[Record]:
