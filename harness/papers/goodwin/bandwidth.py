@@ -41,7 +41,7 @@ def _anti_alias() -> Iterator[Cell]:
     ratio = spreads[0] / spreads[1]
     note = (
         f"{_OURS} White output noise, decimated by 10: the spread of the response at 1 rad/s, "
-        "without the filter over with it. Theory gives √10."
+        "without the filter over with it. Theory gives √10; taken as above 2."
     )
     yield claim("Section 4", "cost of folded noise", "filter first", ratio, ratio > 2, note=note)
 
@@ -84,6 +84,7 @@ def _unmodelled_resonance() -> Iterator[Cell | Figure]:
     errors = np.abs(found / [3, 2, 2] - 1).max(axis=1)
     note = f"{_OURS} Example 5.1, whose α1 is 3, with an unmodelled resonance at 60 rad/s."
     table = "Section 6.1"
+    note += " Robust is taken as every parameter within 5%, and not robust as one off by half."
     yield claim(table, "α1, full band", "not robust", found[-1, 0], errors[-1] > 0.5, note=note)
     yield claim(table, "α1, up to 10 rad/s", "robust", found[1, 0], errors[1] < 0.05, note=note)
     lines = [Series(name, tops, found[:, i]) for i, name in enumerate(("α1", "α0", "β0"))]
@@ -104,7 +105,8 @@ def _fast_sampling() -> Iterator[Cell]:
     yield claim(
         table, "β0 of derivative replacement, input up to 5π/Δ", "suffices", gain,
         abs(gain - 2) < abs(rival - 2) / 5,
-        note=f"{_OURS} Example 5.1, whose β0 is 2, at Δ = π/10; a white input gives {rival:.2f}.",
+        note=f"{_OURS} Example 5.1, whose β0 is 2, at Δ = π/10; a white input gives {rival:.2f}. "
+        "Taken as an error below a fifth of that one.",
     )  # fmt: skip
     estimate, true = FastSampling().fit(limited).at_period(slow), plant.model().at_period(slow)
     ours, exact = (DeltaModel.of(model).to_shift().b[0] for model in (estimate, true))

@@ -66,10 +66,13 @@ def caster() -> list[Cell | Figure]:
     fitted = "An integrator, with a lag from 1 to 10 samples."
     findings = [
         ("no excitation: relative gap of the ETFE to -1/C", "biased to -1/C", to_controller,
-         to_controller < 0.05, note),
-        ("no excitation: relative error at the lines", "poor", without, without > 0.5, note),
-        ("multisine: relative error at the lines", "small", cured, cured < 0.1, note),
-        ("fit at the lines: gain (true 0.1)", "similar", gain, abs(gain - 0.1) < 0.002, fitted),
+         to_controller < 0.05, f"{note} Taken as below 0.05."),
+        ("no excitation: relative error at the lines", "poor", without, without > 0.5,
+         f"{note} Taken as above 0.5."),
+        ("multisine: relative error at the lines", "small", cured, cured < 0.1,
+         f"{note} Taken as below 0.1."),
+        ("fit at the lines: gain (true 0.1)", "similar", gain, abs(gain - 0.1) < 0.002,
+         f"{fitted} Taken as within 2%."),
         ("fit at the lines: share of right delays", "similar", right, right == 1, fitted),
     ]  # fmt: skip
     cells = [_finding(table, *finding) for finding in findings]
@@ -138,9 +141,10 @@ def mill() -> list[Cell | Figure]:
         emulated(table, "residence time (s)", 60, residence, "Hold-up over feed.", True),
         _finding(
             table, "one set point excited: least input sd, % of its level", "all inputs excited",
-            least, least > 0.01, "Without noise.",
+            least, least > 0.01, "Without noise. Taken as above 0.01.",
         ),
-        _finding(table, "equation 1, s = m = 3", "inversion", three, three < 0.2, note),
+        _finding(table, "equation 1, s = m = 3", "inversion", three, three < 0.2,
+                 f"{note} Taken as below 0.2."),
         _finding(table, "equation 1, s = 6", "generalised inverse", six, six < three, note),
     ]  # fmt: skip
     fits = [LineFit().fit(_separate_tests(each, 1, 0)) for each in plants]
@@ -168,6 +172,7 @@ def _redesign(table: str, plant: Mill, fit: LinearModel) -> Cell:
         errors.append(np.linalg.norm(scenario.simulate()[0].y[10:] / targets - 1))
     ratio = float(errors[0] / errors[1])
     note = "The tracking error after a step, over that with the true linearisation as the model."
+    note += " Taken as below 1.5."
     return _finding(table, "control by the fitted model", "satisfactory", ratio, ratio < 1.5, note)
 
 

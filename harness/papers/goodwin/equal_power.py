@@ -67,9 +67,14 @@ def _lemma_4() -> list[Cell]:
 
     least, rich = over_floor(1).min(), over_floor(60).max()
     return [
-        claim("Lemma 4", "information over its bound, least eigenvalue", "≥ 1", least, least >= 1),
+        claim(
+            "Lemma 4", "information over its bound, least eigenvalue", "≥ 1", least, least >= 1,
+            note="The bound is computed as the same sum less the noise's terms.",
+            by_construction=True,
+        ),
         claim(
             "Lemma 4", "the same with 60 noise parameters, largest eigenvalue",
             "1 where the noise model spans the feedback path", rich, abs(rich - 1) < 1e-3,
+            note="Taken as within 0.001.",
         ),
     ]  # fmt: skip

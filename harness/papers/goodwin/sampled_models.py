@@ -107,7 +107,8 @@ def _conditioning() -> Iterator[Cell | Figure]:
     records = (_white_input(round(400 / dt), dt).simulate()[0] for dt in periods)
     shift, delta = np.array([_condition_numbers(record) for record in records]).T
     table = "Section 5, conditioning"
-    note = "Example 5.1 at Δ = 0.001, with each regressor scaled to unit length."
+    note = "Example 5.1 at Δ = 0.001, with each regressor scaled to unit length. Taken as a steady "
+    note += "trend over four periods, to above 1e6 in shift form and below 1.2 in delta form."
     growing, falling = (np.diff(shift) > 0).all(), (np.diff(delta) < 0).all()
     yield claim(table, "shift form", "→ ∞", shift[-1], growing and shift[-1] > 1e6, note=note)
     note += " Unscaled, the delta form grows as 1/Δ too."

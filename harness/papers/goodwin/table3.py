@@ -65,7 +65,7 @@ def direct_and_indirect() -> list[Cell]:
         ),
         claim(
             "Example 9.1.1", "share of saturated samples", "occasionally", saturated,
-            0 < saturated < 0.5,
+            0 < saturated < 0.5, note="Taken as less than half.",
         ),
         *_row("direct", (0.8634, 0.3041), direct),
         *_row(

@@ -14,6 +14,7 @@ from .printed import DESIGNS, last_digits, numbers
 from .setting import POLES, TUSTIN, Continuous, continuous, gain, unrounded
 
 _FORM, _SOLVENTS, _GAINS = "Section 7, block form", "Section 7, solvents", "Section 7.3, gains"
+_OUR_LIMIT = "the limit of 1% is ours"
 _MENDED = {
     "diagonal": "with -0.7 in S4",
     "controllable": "with -0.4875 in S3",
@@ -37,7 +38,8 @@ def block_form() -> list[Cell]:
     cells = []
     for (name, table, verdict, note), values, sd in zip(tables, ours, scatter, strict=True):
         error = relative_error(values, numbers(table))
-        cells.append(compared(_FORM, f"relative error of {name}", 0, error, 0.01, verdict, note))
+        cell, limited = f"relative error of {name}", f"{note}; {_OUR_LIMIT}"
+        cells.append(compared(_FORM, cell, 0, error, 0.01, verdict, limited))
         tolerances = 3 * sd + last_digits(table) / 2
         for (block, at), value in np.ndenumerate(numbers(table)):
             cell = f"{name}{block + 1}[{at // 2 + 1},{at % 2 + 1}]"
@@ -93,17 +95,19 @@ def _gain_cells(design: int) -> Iterator[Cell]:
     ours, name = gain(system, form, side), f"{form} {side}"
     yield compared(
         _GAINS, f"{name}: relative error of K", 0, relative_error(ours, theirs), 0.01,
-        Verdict.CORRECTED, f"in the Frobenius norm, {TUSTIN}, {_MENDED[form]}",
+        Verdict.CORRECTED, f"in the Frobenius norm, {TUSTIN}, {_MENDED[form]}; {_OUR_LIMIT}",
     )  # fmt: skip
     if (form, side) != ("observable", "left"):
         error = relative_error(solvent_gain(a, b, _printed_solvents(form), side), theirs)
         verdict = Verdict.REPRODUCED if name == "controllable right" else Verdict.DIFFERS
         yield compared(
-            _GAINS, f"{name}: the same with the solvents as printed", 0, error, 0.01, verdict
-        )
+            _GAINS, f"{name}: the same with the solvents as printed", 0, error, 0.01, verdict,
+            _OUR_LIMIT,
+        )  # fmt: skip
     yield compared(
-        _GAINS, f"{name}: pole error with our K", 0, pole_error(a - b @ ours, POLES), 1e-6
-    )
+        _GAINS, f"{name}: pole error with our K", 0, pole_error(a - b @ ours, POLES), 1e-6,
+        note="a test of our design, and of no printed number", by_construction=True,
+    )  # fmt: skip
     yield compared(
         _GAINS, f"{name}: largest real part with the printed K", max(POLES),
         np.linalg.eigvals(a - b @ theirs).real.max(), 0.005, Verdict.DIFFERS,

@@ -27,6 +27,7 @@ _OUTPUT, _DIGITS = (
 )
 
 _READING = "mended solvents, the printed Cc, and the feedthrough of the Tustin conversion"
+_RULE = "right over left; by our rule the smaller mean magnitude wins, and within 1% is a tie"
 _UNSUPPORTED = {
     ("controllable", "overshoot"), ("controllable", "undershoot"),
     ("observable", "undershoot"), ("observable", "peak"), ("observable", "peak_time"),
@@ -88,7 +89,7 @@ def _table3(ours: Array) -> list[Cell]:
 
 
 def _table4(specifications: Array) -> list[Cell]:
-    """The paper gives no rule. Ours: the smaller mean magnitude wins, and within 1% is a tie."""
+    """The paper gives no rule for its verdicts."""
     norms = np.transpose([list(gain_norms(gain(continuous(), *each)).values()) for each in DESIGNS])
     sizes = np.vstack([norms, np.abs(specifications).reshape(4, 8, -1).mean(axis=0)]) + 1e-3
     words, cells = {"R": "Right", "L": "Left", "=": "Right = Left"}, []
@@ -98,7 +99,7 @@ def _table4(specifications: Array) -> list[Cell]:
         ):
             ours = "=" if abs(ratio - 1) < 0.01 else "R" if ratio < 1 else "L"
             differs = (form, name) in _UNSUPPORTED
-            note = "right over left" + "; the paper's own Table 3 shows no tie either" * differs
+            note = _RULE + "; the paper's own Table 3 shows no tie either" * differs
             cells.append(claim(
                 "Table 4", f"{form}: {name}", words[theirs], ratio, ours == theirs,
                 Verdict.DIFFERS if differs else Verdict.REPRODUCED, note,

@@ -26,7 +26,7 @@ def behaviour() -> list[Cell]:
     hidden = _phase(truth.signals["global_temperature"], quiet.y)
     tight, tight_truth = hour(noise_sd=0.0, welds={"size": 0.0}, pid={"kp": 1.5})
     tight_ratio = tight_truth.signals["global_temperature"].var() / tight.y.var()
-    record, truth = hour()
+    record, truth = hour(0, **DRAWN)  # the fit starts from the design, which must not be the truth
     model, calm = fit(record, regularise=False), record.channels["weld"] == 0
     local, ours = record.y[calm], Verdict.EMULATED
     cells = [
