@@ -58,7 +58,7 @@ def _invert(gram: ConstMatrix, damping: float, inverse: Matrix) -> float:
         inverse[i, i] += damping
     for k in range(size):
         pivot, inverse[k, k] = inverse[k, k], 1.0
-        if not pivot > 0:
+        if not pivot > 1e-15:  # past such a pivot all is rounding, even the sign of the trace
             return np.inf
         for j in range(size):
             inverse[k, j] /= pivot
@@ -68,7 +68,7 @@ def _invert(gram: ConstMatrix, damping: float, inverse: Matrix) -> float:
                 for j in range(size):
                     inverse[i, j] -= factor * inverse[k, j]
     for i in range(size):
-        trace += inverse[i, i]
+        trace += abs(inverse[i, i])
         for j in range(size):
             inverse[i, j] /= np.sqrt(gram[i, i]) * np.sqrt(gram[j, j])
     return trace
