@@ -14,7 +14,7 @@ from ...core.record import Record
 from ..regression import inverse_gram, sandwich
 from ..scaling import Scaling
 from ..search import Minimum, minimise
-from .outliers import LIMIT, find_outliers, has_heavy_tails, without
+from .outliers import LIMIT, count_outliers, find_outliers, has_heavy_tails, without
 from .predictor import Predictor
 from .segments import Segment, stretches
 from .start import LongModel, linear_solution, start_values, with_mean_offset
@@ -122,8 +122,7 @@ def _refit(
         count = f"{fit.refused} of {predictor.samples} outputs"
         message = f"{count} do not fit the model: too many for outliers"
         warnings.warn(message, PlantbenchWarning, stacklevel=2)
-    outliers = int(np.count_nonzero(np.concatenate(fit.marks)))
-    return fit.data, fit.predictor, fit.best, {"outliers": outliers}
+    return fit.data, fit.predictor, fit.best, {"outliers": count_outliers(fit.marks)}
 
 
 def _settle(
@@ -139,7 +138,7 @@ def _settle(
         found, scale = find_outliers(s, data.scaled(signals), best.theta, marks, limit)
         fit = _Screened(data, predictor, best, marks, scale * data.output.spread[0])
         changes = np.count_nonzero((np.concatenate(found) > 0) != (np.concatenate(marks) > 0))
-        rejected = int(np.count_nonzero(np.concatenate(found)))
+        rejected = count_outliers(found)
         if limit == LIMIT and not changes:
             break
         if rejected > 0.4 * samples:

@@ -104,3 +104,13 @@ def test_many_outliers_neither_hide_nor_set_the_initial_state(simulate, estimato
         response = estimator.fit(record.replace(y=y)).frequency_response(omega)
         # Clean data give 0.01, or 0.02 with the bias of ARX; one wild value left in, 0.1 or more.
         assert relative_error(response, truth.model.frequency_response(omega)) < 0.06
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_wild_value_after_a_gap_of_the_input_starts_no_stretch(simulate, seed):
+    plant = LAG | {"a": [1, -1.5, 0.7], "b": [0, 1, 0.5], "c": [1, -0.5], "noise_sd": 0.3}
+    record, _ = simulate(
+        plant, seed, samples=600, faults=[{"kind": "outliers", "rate": 0.1, "size": 20}]
+    )
+    model = ARMAX(nc=1, robust=True).fit(record.replace(u=with_gaps(record.u, 0.1, seed)))
+    np.testing.assert_allclose(model.a, plant["a"], atol=0.04)  # four standard errors

@@ -69,3 +69,10 @@ def test_gates(gate, value, passed):
         passed,
         1,
     )
+
+
+@pytest.mark.parametrize("apart", range(1, 9))
+def test_rates_are_separated_as_by_the_exact_sign_test(apart):
+    groups = [group("a", np.ones(40)), group("b", 1.0 * (np.arange(40) >= apart))]
+    tied = rank(groups, "param:x", lower_is_better=False)[1].tied
+    assert tied == (stats.binomtest(apart, apart).pvalue > 0.05)
