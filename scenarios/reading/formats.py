@@ -186,6 +186,10 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
 def _separator(head: list[str]) -> str:
     """The one that leaves the most cells that are values. Commas may also be decimal marks."""
     late, shares = head[len(head) // 2 :][-60:], {}
+    if all(re.fullmatch(r"[-+.0-9eE \t]+", x) for x in late) and all(
+        re.search(r"\.[0-9eE+-]* +[-+0-9]*\.", x) for x in late
+    ):
+        return " "  # spaces part two numbers, so any tab among them is just more white space
     for separator in _SEPARATORS:
         rows = [next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in late]
         sorts = [[sort_of(cell) for cell in cells if cell.strip()] for cells in rows]

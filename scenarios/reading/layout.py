@@ -37,6 +37,9 @@ def table_in(
     if not head:
         raise SettingError("file", "the file is empty")
     start, width = _data_start(head, header)
+    if header is None and start == 0 and _numbers_columns(head):
+        notes.warn(f"Line {head[0][0]} numbers the columns, so it was not taken for data.")
+        head = head[1:]
     above = [row for row in head[:start] if header is None or 0 < header <= row[0]]
     body = head[start:]
     names = _header_rows(above, body, width, spaced, header is not None)
@@ -101,6 +104,15 @@ def _data_start(head: Sequence[Row], header: int | None) -> tuple[int, int]:
     while start > first and is_data(start - 1):
         start -= 1
     return start, width
+
+
+def _numbers_columns(body: Sequence[Row]) -> bool:
+    """Whether the first row is 0, 1, 2, as pandas writes for columns without names."""
+    first = [cell.strip() for cell in body[0][1]]
+    first = first[1:] if first[0] == "" else first
+    counting = len(first) > 1 and first == [str(at) for at in range(len(first))]
+    # In a table of whole numbers it may well be data.
+    return counting and len(body) > 2 and all("." in "".join(cells) for _, cells in body[1:10])
 
 
 def _is_units(cells: Sequence[str]) -> bool:
@@ -168,6 +180,7 @@ def _data_rows(
     odd: dict[str, list[int]] = defaultdict(list)
     last: list[Row] = []
     blank: list[int] = []
+    labels = {cell for cells in repeats for cell in cells if sort_of(cell) == "text"}
     for line, cells in rows:
         if not any(cells) or not (cells[0].strip() or _filled(cells)):
             blank.append(line)
@@ -175,6 +188,9 @@ def _data_rows(
         if blank:
             odd["empty"] += blank
             blank = []
+        if not labels.isdisjoint(cells) and _renames(cells, repeats):
+            found = f"line {line} names the columns again, but not as the header does"
+            raise SettingError("file", f"{found}; split the file there")
         if cells in repeats or _is_remark(cells, width):
             odd["remark"].append(line)
             continue
@@ -197,6 +213,17 @@ def _data_rows(
     ):
         if lines := odd[sort]:
             tell(f"{text.format(counted(len(lines), 'line'))} (first: line {lines[0]}).")
+
+
+def _renames(cells: list[str], headers: list[list[str]]) -> bool:
+    """Whether a row is a header with its names in other places, as where two exports meet."""
+    if cells in headers or any(sort_of(cell) == "value" for cell in cells):
+        return False
+    return any(
+        len(shared := {*cells} & {*header} - {""}) > 1
+        and any(cells.index(name) != header.index(name) for name in shared)
+        for header in headers
+    )
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

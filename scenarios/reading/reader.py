@@ -20,6 +20,7 @@ from .options import ReadOptions
 from .order import in_order, usual_step
 from .quality import bad_samples, quality_column
 from .sheet import Sheet, as_text, from_frame, place_of
+from .time_parts import with_spelt_times
 from .times import own_times, read_times, steady, time_columns
 
 _ROLES = ("inputs", "outputs", "references")
@@ -91,6 +92,7 @@ def _reading(sheet: Sheet, options: ReadOptions, notes: Notes) -> Reading:
     ]
     if twice := [at for at, count in Counter(places).items() if count > 1]:
         raise SettingError("outputs", f'the column "{sheet.name(twice[0])}" is chosen twice')
+    sheet = with_spelt_times(sheet, options, set(places), notes)
     clocks = time_columns(sheet, options, set(places))
     flags = [quality_column(sheet, at, {*places, *clocks}) for at in places]
     own = own_times(sheet, clocks[0], places) if len(clocks) == 1 and not options.time else []

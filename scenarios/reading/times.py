@@ -29,7 +29,7 @@ _TIME = (
     r"(?:elapsed|rel|relative|run|sample|log|test|unix|epoch|local|utc|date|dateand|datum)?"
     r"(?:time|timestamp|stamp|elapsed|epoch|date|datum|uhrzeit|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
     rf"|время|时间|時間)(?:utc|index)?(?:in)?(?:{_ANY_UNIT})?"
-    r"|t(?:s|sec|ms)?|secs?|seconds|millis|minutes|hours"
+    r"|t(?:s|sec|ms)?|secs?|seconds|millis|minutes|hours|xvalue"
 )
 _DIGITS = r"((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])"
 
@@ -76,7 +76,7 @@ def time_columns(sheet: Sheet, options: ReadOptions, signals: set[int]) -> list[
     dates = [at for at in nearest("date") if not as_text(sheet.head[at]).str.isdecimal().all()]
     clocks = [at for at in nearest("clock") if sheet.head[at].nunique() > 1]
     plain = [at for at in [*nearest("other"), *nearest("date")] if at not in dates]
-    found = given or stamps or clocks or [at for at in plain if _is_time(sheet, at)] or dates
+    found = given or stamps or clocks or [at for at in plain if is_time(sheet, at)] or dates
     if not found:
         return []
     chosen = found[0]
@@ -97,7 +97,7 @@ def steady(cells: Any) -> bool:
     return bool(usual and (np.abs(steps / usual - 1) < 0.7).mean() > 0.8)
 
 
-def _is_time(sheet: Sheet, index: int) -> bool:
+def is_time(sheet: Sheet, index: int) -> bool:
     """By its name. T may be a temperature and "Run time" a meter, so those have to be steady."""
     name, unit = letters(without_unit(sheet.labels[index][0])), tidy(sheet.unit(index))
     if re.fullmatch(r"ts?|index|.+(?<!date)(?<!uhr)(time|zeit)", name) or re.fullmatch(
@@ -184,7 +184,7 @@ def _counted(cells: Any, index: int, numbers: Numbers) -> Times:
         tidy(sheet.unit(index)),
         re.split(r"[\W_]+", tidy(words).strip(")]"))[-1],
         re.sub(r"^(time|t|zeit)", "", letters(name)) if len(name) > 2 else "",
-        *re.findall(r"[a-zμ]+$", as_text(cells.head(1)).iloc[0]),
+        *re.findall(r"[0-9] ?([a-zμ]+)$", as_text(cells.head(1)).iloc[0]),
     ]
     found = (u for word in stated for u, (_, words) in _UNITS.items() if re.fullmatch(words, word))
     unit: str | None = next(found, None)
@@ -206,7 +206,9 @@ def _unit_by_size(values: Array, name: str, notes: Notes) -> str | None:
     for unit in ("s", "ms", "us", "ns"):
         if 6e8 < size * _UNITS[unit][0] < 4e9:
             return unit
-    if 25_000 < size < 70_000 and 0 < step < 0.1 and abs(float(f"{step:.2g}") / step - 1) > 1e-4:
-        notes.warn(f'Took "{name}" for a spreadsheet\'s count of days; else pass --time-unit.')
-        return "d"
+    if 0 < step < 0.1 and abs(float(f"{step:.2g}") / step - 1) > 1e-4:
+        for whose, day_of_1970 in (("a spreadsheet's", 25_569), ("MATLAB's", 719_529)):
+            if 0 < size - day_of_1970 < 45_000:
+                notes.warn(f'Took "{name}" for {whose} count of days; else pass --time-unit.')
+                return "d"
     return None

@@ -43,6 +43,11 @@ def stamped(form, stamps=STAMPS):
     return CLEAN.assign(time=stamps.strftime(form))
 
 
+def in_parts(**forms):
+    parts = pd.DataFrame({name: STAMPS.strftime(form) for name, form in forms.items()})
+    return parts.assign(valve=U, flow=Y)
+
+
 def with_cell(cell, row=10):
     lines = list(LINES)
     lines[row] = f"{lines[row].rpartition(',')[0]},{cell}"
@@ -90,6 +95,16 @@ FORMS = {
     "compact": stamped("%Y%m%d%H%M%S"),
     "time of day past midnight": stamped("%H:%M:%S"),
     "two columns": stamped("%H:%M").assign(Date=STAMPS.strftime("%d/%m/%Y")),
+    "a column for each part": in_parts(Year="%Y", Month="%m", Day="%d", Hour="%H", Minute="%M"),
+    "parts as a buoy names them": in_parts(YY="%y", MM="%m", DD="%d", hh="%H", mm="%M", ss="%S"),
+    "parts of a date, and a clock": in_parts(day="%d", month="%m", year="%Y", time="%H:%M"),
+    "a date, and parts of a clock": in_parts(date="%d.%m.%Y", hours="%H", minutes="%M"),
+    "clock without colons": in_parts(date="%Y%m%d", time="%H%M%S"),
+    "clock as a number": CLEAN.assign(time=100 * STAMPS.hour + STAMPS.minute),
+    "compact without seconds": stamped("%Y%m%d%H%M"),
+    "days of MATLAB": CLEAN.assign(time=739282 + SECONDS / 86400),
+    "limits below the names": f"{HEADER}\nmin,0,-5\nmax,100,5\n{BODY}",
+    "tabs among spaces": TEXT.replace(",", "  ").replace("0  ", "0\t"),
     "newest first": stamped("%d/%m/%Y %H:%M")[::-1],
     "shuffled": CLEAN.sample(frac=1, random_state=0),
     "duplicates": CLEAN.iloc[[*range(10), 9, 9, *range(10, ROWS)]],
@@ -113,6 +128,21 @@ def test_daylight_saving_moves_no_sample(opened, start, form, timezone):
     first = pd.Timestamp(start).tz_localize("Europe/Oslo", ambiguous=True)
     stamps = first + pd.to_timedelta(SECONDS, "s")
     assert_clean(opened(stamped(form, stamps), timezone=timezone))
+
+
+def test_the_column_numbers_that_pandas_writes_are_no_data(opened):
+    assert_clean(opened(pd.DataFrame(np.column_stack([U, Y])), inputs=1, outputs=2), dt=1)
+
+
+def test_exports_with_their_columns_in_another_order_are_not_joined(opened):
+    later = CLEAN[30:][["time", "flow", "valve"]].to_csv(index=False)
+    with pytest.raises(InputError, match="line 32 names the columns again"):
+        opened(CLEAN[:30].to_csv(index=False) + later)
+
+
+def test_seconds_with_a_gap_are_no_clock_without_colons(opened):
+    reading = opened(CLEAN.assign(time=np.arange(ROWS) + 60 * (np.arange(ROWS) >= 50)))
+    assert reading.seconds[-1] == ROWS - 1 + 60
 
 
 def test_an_hour_missing_on_any_other_night_is_a_gap(opened):
