@@ -1,22 +1,24 @@
 """How near `identify` comes to the best linear model that hindsight can pick.
 
-Each record is of a random plant. The mark is the highest FIT on the second half among ARX, ARMAX,
-output-error and subspace models of many orders, which are also told the true dead time.
-
-    python benchmarks/identify.py [RECORDS [FIRST_SEED]]
+The mark is the highest FIT on the second half among ARX, ARMAX, output-error and subspace models of
+many orders. A seed gives one random plant, whose true dead time the mark is told, or one record of
+each of the classic kinds.
 """
 
-import sys
+import argparse
+import time
 import warnings
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from classic_records import KINDS
 from scipy.signal import cont2discrete, lfilter
 
 from plantbench.core import EstimationError, Record
 from plantbench.core.criteria import fit_percent
 from plantbench.estimators import ARMAX, ARX, OE, Subspace
+from plantbench.estimators.each_output import EachOutput
 from plantbench.harness import identify
 
 WARM_UP = 200
@@ -61,32 +63,50 @@ def random_record(seed):
     return label, Record(u.T[WARM_UP:] + 5, y[WARM_UP:] + 20), tuple(delays + 1)
 
 
-def mark(record, nk):
-    half, fits = len(record) // 2, []
-    methods = [Subspace(order=n) for n in range(1, 9)]
-    methods += [ARX(na=n, nb=n, nk=nk) for n in (1, 2, 3, 4, 6, 10)]
-    methods += [ARMAX(na=n, nb=n, nc=n, nk=nk, max_iterations=30) for n in (1, 2, 3, 4)]
-    methods += [OE(nb=n, nf=n, nk=nk, max_iterations=30) for n in (1, 2, 3, 4)]
+def mark(record, nk=None):
+    """Without the dead times, each polynomial model gets a longer numerator instead."""
+    half, fits, spare = len(record) // 2, [], nk is None
+    lags = [0, 1] if spare else [nk]
+    single = [ARX(na=n, nb=n, nk=k) for n in (1, 2, 3, 4, 6, 10, 20) for k in lags]
+    for n in (1, 2, 3, 4):
+        shared = {"nb": n + spare, "nk": lags[-1], "max_iterations": 30}
+        single += [ARMAX(na=n, nc=n, **shared), OE(nf=n, **shared)]
+    methods = [EachOutput(estimators=each) for each in single]
+    orders = (*range(1, 9), 10, 14)
+    methods += [Subspace(order=n, feedthrough=k == 0) for n in orders for k in lags]
     for method in methods:
         with suppress(EstimationError), warnings.catch_warnings(action="ignore"):
             run = method.fit(record[:half]).simulate(record, initial_from=half)
-            fits.append(fit_percent(record.y[half:], run[half:])[0])
-    return max(fits)
+            fits.append(fit_percent(record.y[half:], run[half:]).mean())
+    return np.nanmax(fits)
 
 
-def main(records=40, first_seed=1000):
+def cases(family, seed):
+    if family == "random":
+        return [random_record(seed)]
+    return [(kind.__name__, Record(*kind(np.random.default_rng(seed))), None) for kind in KINDS]
+
+
+def main(family, seeds):
     gaps = []
-    for seed in range(first_seed, first_seed + records):
-        label, record, nk = random_record(seed)
-        frame = pd.DataFrame(np.hstack([record.u, record.y])).add_prefix("signal ")
-        best = identify(frame, inputs=list(frame)[:-1], outputs=list(frame)[-1], dt=1).best
-        gaps.append(best.validation_fit - mark(record, nk))
-        found = f"{best.name} {best.validation_fit:.1f} ({gaps[-1]:+.1f})"
-        print(f"{seed}: {label}: {found}", flush=True)
+    for seed in seeds:
+        for label, record, nk in cases(family, seed):
+            frame = pd.DataFrame(np.hstack([record.u, record.y])).add_prefix("signal ")
+            names, inputs, start = list(frame), record.u.shape[1], time.process_time()
+            best = identify(frame, inputs=names[:inputs], outputs=names[inputs:], dt=1).best
+            spent = time.process_time() - start
+            gaps.append(best.validation_fit - mark(record, nk))
+            found = f"{best.name} {best.validation_fit:.1f} ({gaps[-1]:+.1f}) in {spent:.0f} s"
+            print(f"{seed}: {label}: {found}", flush=True)
     near = sum(gap > -3 for gap in gaps)
-    print(f"{near} of {records} within 3 points of the mark or above it; the difference has")
+    print(f"{near} of {len(gaps)} within 3 points of the mark or above it; the difference has")
     print(f"median {np.median(gaps):+.1f}, lowest {min(gaps):+.1f} and highest {max(gaps):+.1f}")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("family", choices=["random", "classic"])
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    given = parser.parse_args()
+    main(given.family, range(given.first, given.first + given.seeds))

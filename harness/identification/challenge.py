@@ -2,7 +2,7 @@
 
 With little noise, a model that is wrong for slow changes can still predict the next sample best.
 A closer free run alone does not prove a rival better, since it may follow a drift. So a rival has
-to run better on samples that it was not fitted to.
+to gain more than a drift would give it, and run better on samples that it was not fitted to.
 """
 
 from collections.abc import Iterable
@@ -17,10 +17,12 @@ from ...core.models.base import Model
 from ...estimators.base import Estimator
 from ...estimators.each_output import EachOutput
 from ...estimators.process.estimator import Process
+from .criterion import dynamic_parameters
+from .results import pole_radius
 from .stretch import Stretch
 
 # As logarithms of a ratio of squared errors.
-_CLEAR, _LARGE = np.log(1.3), np.log(2.0)
+_CLEAR, _LARGE, _DECISIVE = np.log([1.3, 2.0, 20.0])
 _RIVALS, _PER_PARAMETER, _FEWEST_SAMPLES = 3, 0.04, 60
 
 
@@ -44,23 +46,34 @@ def challenged(leader: Candidate, others: Iterable[Candidate], data: Stretch) ->
     """The leader, or the rival that clearly beats it on the first and the last third."""
     if len(data) < _FEWEST_SAMPLES:
         return leader
-    own, defended = _loss(data.errors(leader.model), data), _unseen(leader, data)
+    own = _loss(data.errors(leader.model), data)
     losses = {each: _loss(data.errors(each.model), data) for each in others}
-    closer = [each for each in losses if losses[each] < own - _CLEAR]
+    closer = [each for each in losses if losses[each] < own - max(_CLEAR, _by_chance(each, data))]
+    if not closer:
+        return leader
     closer.sort(key=lambda each: losses[each] + _PER_PARAMETER * len(each.model.parameters))
-    rivals = one_a_family(closer)[:_RIVALS]
-    y, third = data.record.y, len(data) // 3
-    # A leader that is worse than the mean has to face every family, however they run.
-    if failing := defended[0] > _loss(y[-third:] - np.nanmean(y[:-third], axis=0), data):
-        rivals += one_a_family(sorted(losses, key=lambda each: each.score))
-    winners = {}
-    for rival in dict.fromkeys(rivals):
+    defended, winners = _unseen(leader, data), {}
+    for rival in one_a_family(closer)[:_RIVALS]:
         found = _unseen(rival, data)
+        if _memory(rival, data) > max(3 * _memory(leader, data), len(data) / 20):
+            found = found + _DECISIVE  # a new slow pole is how a model follows a drift
         always = (found < defended - _CLEAR).all()
         overall = np.logaddexp(*found) < np.logaddexp(*defended) - _CLEAR and found[0] < defended[0]
-        if always or (overall and (failing or losses[rival] < own - _LARGE)):
+        if always or (overall and losses[rival] < own - _LARGE):
             winners[rival] = float(np.logaddexp(*found))
     return min(winners, key=winners.__getitem__, default=leader)
+
+
+def _memory(candidate: Candidate, data: Stretch) -> float:
+    """The slowest time constant in samples, up to the length of the stretch."""
+    return float(-1 / np.log(np.clip(pole_radius(candidate.model), 0.1, np.exp(-1 / len(data)))))
+
+
+def _by_chance(rival: Candidate, data: Stretch) -> float:
+    """What a model may gain by following a drift. The stretch holds about one independent sample
+    for each of its slowest time constants, and each parameter can take up one of them."""
+    independent = data.record.y.size / _memory(rival, data)
+    return float(1.5 * np.sqrt(dynamic_parameters(rival.model) / independent))
 
 
 def one_a_family(candidates: Iterable[Candidate]) -> list[Candidate]:

@@ -10,6 +10,7 @@ from ...core.models.base import Model
 from ...core.models.block_oriented import BlockOrientedModel
 from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.models.process import ProcessModel
+from ...core.models.stacked import StackedModel
 from ...core.selection import bic
 from ...estimators.order_selection import free_parameters
 from .noise import colour, one_step_errors
@@ -20,6 +21,8 @@ from .stretch import Stretch
 # So a parameter of the dynamics counts double, and a pole that takes more than a fifth of the
 # stretch, which may be a drift in disguise, counts three more.
 _DYNAMICS, _SLOW_POLE = 2, 3
+# A process model has no orders that were picked to suit the noise, so it gets a head start.
+_HEAD_START = 3
 
 
 def criterion(model: Model, data: Stretch, closed_loop: bool, at_rest: bool = False) -> float:
@@ -31,7 +34,8 @@ def criterion(model: Model, data: Stretch, closed_loop: bool, at_rest: bool = Fa
     """
     (dynamics, noise), states = _parameters(model), _states(model) * len(data.parts)
     floors = 1e-14 * np.maximum(np.nanvar(data.record.y, axis=0), 1e-200)
-    weight = _DYNAMICS * dynamics + _SLOW_POLE * (pole_radius(model) > math.exp(-5 / len(data)))
+    weight = _DYNAMICS * dynamics + _SLOW_POLE * is_slow(model, len(data))
+    weight -= _HEAD_START * isinstance(model, ProcessModel)
     if at_rest and isinstance(model, ProcessModel):  # it is spared the cost of a fitted state
         free = data.parts[0].y - model.simulate(data.parts[0])
         return _whitened(free, floors, weight - sum(len(den) - 1 for den in model.den), 0)
@@ -43,6 +47,11 @@ def criterion(model: Model, data: Stretch, closed_loop: bool, at_rest: bool = Fa
             ahead = np.vstack([one_step_errors(model, part) for part in data.parts])
             found = min(found, _whitened(ahead, floors, weight + 1.5 * noise, states))
     return found
+
+
+def is_slow(model: Model, samples: int) -> bool:
+    """Whether a time constant is more than a fifth of the samples."""
+    return pole_radius(model) > math.exp(-5 / samples)
 
 
 def _whitened(errors: Array, floors: Array, parameters: float, states: int) -> float:
@@ -57,6 +66,13 @@ def _whitened(errors: Array, floors: Array, parameters: float, states: int) -> f
         loss = np.mean(np.convolve(own, d, "valid") ** 2) * (samples / (samples - share)) ** 1.5
         total += bic(max(float(loss), floor), parameters / len(floors) + len(d) - 1, samples)
     return total
+
+
+def dynamic_parameters(model: Model) -> int:
+    """The number of parameters of the free run."""
+    if isinstance(model, StackedModel):
+        return sum(map(dynamic_parameters, model.parts))
+    return _parameters(model)[0]
 
 
 def _parameters(model: Model) -> tuple[int, int]:

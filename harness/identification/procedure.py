@@ -18,6 +18,7 @@ from ...scenarios.reading.options import ReadOptions
 from ...scenarios.reading.reader import read_with
 from ..runner import Progress
 from .challenge import Candidate, challenged, for_any_stretch
+from .consensus import most_central
 from .doubts import doubts
 from .preparing import REFITTED, SEARCHED, at_useful_rate, liveliest, without_spikes
 from .results import Identification, Rated
@@ -86,7 +87,7 @@ def _identify(source: Any, options: ReadOptions, advance: Callable[[], None]) ->
     searches = list(_searches(searched, half, closed, inputs, advance))
     ranked = _ranked(searches, record.y.shape[1])
     if record.y.shape[1] > 1 and not closed:
-        winner = challenged(ranked[0], ranked[1:], searched)
+        winner = challenged(most_central(ranked, searched), ranked, searched)
         ranked.sort(key=lambda each: each is not winner)
     models = [_rated(each, whole, split) for each in ranked]
     if len(searched) < split:

@@ -17,6 +17,7 @@ from ...estimators.polynomial import ARMAX, ARX, BJ, OE
 from ...estimators.process.estimator import Process
 from ...estimators.subspace.estimator import Subspace
 from .challenge import Candidate, challenged, one_a_family
+from .consensus import most_central
 from .criterion import criterion
 from .stretch import Stretch
 
@@ -63,10 +64,11 @@ class Search:
         return [each for each in best if not families or each.family in families]
 
     def review(self) -> None:
-        """Let a model with a better free run take the lead. In closed loop that would reward it
-        for explaining the disturbance through the controller."""
+        """Let the free runs have their say. In closed loop that would reward a model for
+        explaining the disturbance through the controller."""
         if not self.closed_loop and (leaders := self.leaders()):
-            winner = challenged(leaders[0], filter(None, self.tried.values()), self.data)
+            central = most_central(leaders, self.data)
+            winner = challenged(central, filter(None, self.tried.values()), self.data)
             self.tried[winner.estimator] = replace(winner, score=leaders[0].score - 1e-9)
 
     def rising(self, family: str, estimators: Iterable[Method], patience: int = 2) -> None:
@@ -94,8 +96,9 @@ class Search:
         longest = min(max(map(len, self.data.parts)) // 5 + 1, _LONGEST_DELAY) * self.data.record.dt
         base = Process(max_dead_time=longest, nd=2 * self.closed_loop)
         self.attempt("process-1-lag", base)
-        self.attempt("process-2-lags", base.changed({"lags": 2}))
         if self._inputs <= 3:
+            self.attempt("process-2-lags", base.changed({"lags": 2}))
+        if self._inputs <= 2:
             pair = {"lags": 2, "underdamped": True}
             self.attempt("process-2-lags", base.changed(pair))
             self.attempt("process-2-lags", base.changed({"lags": 2, "zero": True}))
@@ -118,7 +121,8 @@ class Search:
         """A scan of ARX models, the process model's dead time and no delay at all compete."""
         options: list[Lags] = [(1,) * self._inputs]
         options += [getattr(each.model, "delay", ()) for each in self.leaders()[:1]]
-        reach = min(max(40, 2 * max(options[-1])), max(map(len, self.data.parts)) // 8)
+        reach = max(40, 2 * max(options[-1])) if self._inputs <= 2 else 15
+        reach = min(reach, max(map(len, self.data.parts)) // 8)
         try:
             scan = DelayScan(estimator=ARX(na=3, nb=2), delays=(1, max(reach, 1)))
             options.append(self.data.fit(scan)[0].delay)
@@ -202,10 +206,9 @@ class Search:
         table = linear[0].estimator.table()
         shared = {key: table[key] for key in ("nb", "nf", "nk", "max_iterations")}
         levels = min(len(np.unique(u[~np.isnan(u)])) for u in self.data.record.u.T)
-        if levels > 2:
-            degrees = [n for n in (2, 3, 5) if n < levels]
-            self.rising("hammerstein", (Hammerstein(terms=n, **shared) for n in degrees))
-        self.rising("wiener", (Wiener(terms=n, **shared) for n in (2, 3, 5)))
+        degrees = (2, 3, 5) if self._inputs <= 2 else (3,)
+        self.rising("hammerstein", (Hammerstein(terms=n, **shared) for n in degrees if n < levels))
+        self.rising("wiener", (Wiener(terms=n, **shared) for n in degrees))
 
     def _refine_nonlinear(self) -> None:
         """Other maps and orders, where a map has paid off at all."""

@@ -1,4 +1,5 @@
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,8 +8,10 @@ from scipy.signal import lfilter
 
 from plantbench.core import InputError, Model, Record
 from plantbench.core.criteria import fit_percent, relative_error
-from plantbench.estimators import ARX, OE
+from plantbench.estimators import ARX, BJ, OE
+from plantbench.estimators.process.estimator import Process
 from plantbench.harness.identification.challenge import Candidate, challenged
+from plantbench.harness.identification.consensus import most_central
 from plantbench.harness.identification.preparing import at_useful_rate
 from plantbench.harness.identification.procedure import identify
 from plantbench.harness.identification.responses import responses
@@ -201,3 +204,31 @@ def test_a_long_record_of_a_slow_plant_is_averaged_with_a_note():
     reading = at_useful_rate(read(frame, inputs="u", outputs="y"), 5)
     assert (reading.rows, reading.record.dt, len(reading.record)) == (24_000, 4, 6000)
     assert "every 4 were averaged" in reading.warnings[0]
+
+
+def candidates(data, *methods):
+    return [
+        Candidate(f"family {at}", method, data.fit(method)[0], (), 0.01 * at)
+        for at, method in enumerate(methods)
+    ]
+
+
+def test_of_models_that_score_alike_the_one_that_stands_alone_loses():
+    u = steps(4)
+    data = Stretch(Record(u, lfilter(B, F, u) + noise(0, 0.2)), 5)
+    alone, *agreed = candidates(
+        data, ARX(na=1, nb=1, nk=4), OE(nf=1, nb=1, nk=4), OE(nf=1, nb=2, nk=4), Process()
+    )
+    assert most_central([alone, *agreed], data) in agreed
+    assert most_central([replace(alone, score=-1), *agreed], data).model is alone.model
+    assert most_central(agreed, data) is agreed[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_model_that_follows_a_drift_does_not_take_the_lead(seed):
+    u = steps(seed)
+    data = Stretch(Record(u, lfilter(B, F, u) + np.cumsum(noise(seed, 0.05))), 5)
+    right, spare = candidates(
+        data, BJ(nb=1, nf=1, nc=0, nd=1, nk=4), OE(nb=4, nf=4, nk=4, max_iterations=40)
+    )
+    assert challenged(right, [spare], data) is right
