@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, frozen
 from .errors import InputError
-from .polynomials import evaluate
+from .polynomials import add, evaluate, multiply
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -39,6 +39,10 @@ class ControlLaw:
             limits=limits,
             anti_windup=anti_windup,
         )
+
+    def characteristic(self, b: Array, a: Array) -> Array:
+        """The polynomial of the loop's poles with the plant b/a."""
+        return add(multiply(a, self.den), multiply(b, self.num))
 
     def response(self, angle: Array) -> Array:
         """num/den at frequencies in radians a sample."""

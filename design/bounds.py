@@ -8,7 +8,7 @@ from ..core.control_law import ControlLaw
 from ..core.errors import InputError
 from ..core.filtering import filtered
 from ..core.models.polynomial import PolynomialModel
-from ..core.polynomials import add, is_stable, multiply
+from ..core.polynomials import is_stable, multiply
 
 
 def information_matrix(
@@ -155,7 +155,7 @@ def _sensitivities(
         y = filtered(np.ones(1), plant.a, sum(w) + v + offset)
     else:
         a, b, f, num, den = plant.a, plant.b[0], plant.f[0], controller.num, controller.den
-        loop = add(multiply(a, f, den), multiply(b, num))
+        loop = controller.characteristic(b, multiply(a, f))
         if not is_stable(loop, 1 + 1e-5):
             raise InputError("the bound needs a stable closed loop")
         num, den, loop = num / loop[0], den / loop[0], loop / loop[0]

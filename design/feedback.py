@@ -14,7 +14,7 @@ from ..core.arrays import Array, frozen
 from ..core.control_law import ControlLaw
 from ..core.errors import InputError
 from ..core.models.polynomial import PolynomialModel
-from ..core.polynomials import add, evaluate, is_stable, multiply, root_radius, stabilise
+from ..core.polynomials import evaluate, is_stable, multiply, root_radius, stabilise
 
 _NO_FEEDBACK = ControlLaw([0.0])
 
@@ -118,7 +118,7 @@ def asymptotic_model(
     values = np.array(list(start.parameters.values()))
     found = scipy.optimize.least_squares(distance, values, method="lm", x_scale="jac", ftol=1e-12)
     model = replace(start.with_values(found.x), dt=plant.dt)
-    fitted = add(np.convolve(model.a, virtual.den), np.convolve(model.b[0], virtual.num))
+    fitted = virtual.characteristic(model.b[0], model.a)
     if not found.success or not is_stable(fitted):
         raise InputError("the bias is so large that the fit has no stable limit near the plant")
     return model
@@ -159,7 +159,7 @@ def _characteristic(plant: PolynomialModel, law: ControlLaw, role: str = "real")
         raise InputError(f"the loop needs a plant with one input, found {len(plant.b)}")
     if law.limits is not None:
         raise InputError(f"the formulas are linear, but the {role} controller has limits")
-    loop = add(multiply(plant.a, plant.f[0], law.den), multiply(plant.b[0], law.num))
+    loop = law.characteristic(plant.b[0], multiply(plant.a, plant.f[0]))
     if not is_stable(loop):
         if not law.num.any():
             raise InputError("the plant is not stable, so it needs a controller, real and virtual")

@@ -13,6 +13,7 @@ from ..record import Record
 from .base import Model
 from .linearised import Linearisable
 from .polynomial import PolynomialModel
+from .prediction import check_prediction
 
 
 @Kernel
@@ -103,8 +104,7 @@ class BilinearModel(Linearisable):
         return np.where(np.isnan(y), np.inf, y)[:, None]
 
     def predict(self, record: Record, horizon: int = 1) -> Array:
-        if horizon < 1:
-            raise InputError(f"horizon: expected 1 or more samples, found {horizon}")
+        check_prediction(record, horizon)
         feedback, drive = self._terms(self._inputs(record))
         measured, order = record.y[:, 0], len(self.a)
         known = np.where(np.isnan(measured), self._run(feedback, drive, measured), measured)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..record import Record
 from ..recursions import free_responses, run_observer, run_states
 from .base import Model
+from .prediction import check_prediction
 
 # Long records run in blocks of about this many numbers, so that memory stays small.
 _BLOCK = 2_000_000
@@ -70,8 +71,7 @@ class LinearModel(Model):
             return system.run(u, start)
 
     def predict(self, record: Record, horizon: int = 1) -> Array:
-        if horizon < 1:
-            raise InputError(f"horizon: expected 1 or more samples, found {horizon}")
+        check_prediction(record, horizon)
         u, system = self._inputs(record), self.state_space()
         drive = u @ system.b.T + system.drift
         direct = u @ system.d.T + system.offset

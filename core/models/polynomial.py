@@ -193,7 +193,11 @@ class PolynomialModel(LinearModel):
             for letter, suffix, polynomial, first in self._blocks()
             if len(polynomial) > first
         ]
-        return "\n".join([f"A y = B/F u + offset + C/D e,  dt = {self.dt:g} s", *shown, ""])
+        a, c, d = (len(polynomial) > 1 for polynomial in (self.a, self.c, self.d))
+        plant = "B/F u" if any(len(f) > 1 for f in self.f) else "B u"
+        noise = "C/D e" if c and d else "C e" if c else "1/D e" if d else "e"
+        equation = f"{'A ' * a}y = {plant}{' + offset' * (self.offset is not None)} + {noise}"
+        return "\n".join([f"{equation},  dt = {self.dt:g} s", *shown, ""])
 
 
 def _unique(spare_zeros: int, spare_poles: int) -> bool:

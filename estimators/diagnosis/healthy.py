@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.polynomials import add, multiply, root_radius
+from ...core.polynomials import root_radius
 from ...core.record import Record
 from ..continuous.closed_loop import LoopDecomposition
 from ..continuous.filters import FilteredEquation
@@ -65,7 +65,7 @@ class HealthyLoop:
         b, a = sampled_fraction(self.theta[problem.b], problem.denominator(self.theta))
         law, b = problem.runs[0].law, np.concatenate([np.zeros(problem.lag), b])
         assert law is not None
-        return 1 / max(1 - root_radius(add(multiply(a, law.den), multiply(b, law.num))), 1e-9)
+        return 1 / max(1 - root_radius(law.characteristic(b, a)), 1e-9)
 
     @property
     def inverse_gain(self) -> float:
