@@ -36,7 +36,7 @@ def sweep_pictures(cases: Sequence[CaseResult]) -> Iterator[Picture]:
         panels.setdefault(case_title("", others).removeprefix(", "), []).append(case)
     is_rate = any(place.statistic == "mean" for place in first.ranking)
     caption = "The mean." if is_rate else "The median, with the middle half of the seeds shaded."
-    caption += " A failed trial counts as the worst, and a line breaks where that is the median."
+    caption += " A failed trial counts as the worst; an infinite score leaves a gap."
     shown = dict(list(panels.items())[:_PANELS])
     colours = dict(list(colours_of(first).items())[: len(COLOURS)])
     if len(shown) < len(panels) or len(colours) < len(first.groups):
@@ -47,12 +47,15 @@ def sweep_pictures(cases: Sequence[CaseResult]) -> Iterator[Picture]:
         lowest = np.inf
         for axes, (title, members) in zip(grid.flat, shown.items(), strict=False):
             along = [case.values[path] for case in members]
-            for name, shade in colours.items():
+            for index, (name, shade) in enumerate(colours.items()):
+                size = 5 + 2 * (len(colours) - 1 - index) ** 0.7  # so that equal scores all show
                 low, middle, high = np.transpose([_band(c, name, metric, is_rate) for c in members])
                 if np.isfinite(middle).any():
                     lowest = min(lowest, np.nanmin([*low, *middle]))
                     axes.fill_between(along, low, high, color=shade, alpha=0.13, lw=0)
-                    legend[printable(name)] = axes.plot(along, middle, ".-", color=shade)[0]
+                    legend[printable(name)] = axes.plot(along, middle, "o-", color=shade, ms=size)[
+                        0
+                    ]
             axes.set(title=printable(title), xlabel=printable(path))
             if 0 < 10 * along[0] <= along[-1]:
                 logarithmic(axes, "x")
