@@ -78,7 +78,9 @@ def logarithmic(axes: Any, which: str) -> None:
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(5))
     elif high < 200 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if which == "y" or high < 20 * low else (1, 3))
+        )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
