@@ -111,7 +111,7 @@ class MinMax(_InBand):
     def generate(self, slot: Slot) -> Array:
         if self.high > (nyquist := np.pi / slot.dt) * (1 + 1e-12):
             raise SettingError("high", f"lies above the Nyquist frequency, {nyquist:.6g} rad/s")
-        amplitude = self.sd * np.sqrt(2 * self.spectrum.power)
+        amplitude = tuple(self.sd * np.sqrt(2 * self.spectrum.power))
         omega = tuple(self.spectrum.omega)
         return Multisine(frequencies=omega, amplitude=amplitude, mean=self.mean).generate(slot)
 

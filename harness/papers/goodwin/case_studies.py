@@ -141,7 +141,7 @@ def mill() -> list[Cell | Figure]:
         emulated(table, "residence time (s)", 60, residence, "Hold-up over feed.", True),
         _finding(
             table, "one set point excited: least input sd, % of its level", "all inputs excited",
-            least, least > 0.01, "Without noise. Taken as above 0.01.",
+            least, bool(least > 0.01), "Without noise. Taken as above 0.01.",
         ),
         _finding(table, "equation 1, s = m = 3", "inversion", three, three < 0.2,
                  f"{note} Taken as below 0.2."),
