@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -85,7 +85,7 @@ class Subspace(Estimator[StateSpaceModel]):
             model = of_order(self.order)
         else:
             highest = min(_HIGHEST_ORDER, (horizon - 1) * data.outputs)
-            model = _best_by_bic(map(of_order, range(1, highest + 1)), signals)
+            model = _best_by_bic(_candidates(of_order, highest), signals)
         _check_excitation(data, len(model.a))
         details = {
             "weighting": weighting,
@@ -117,6 +117,19 @@ class Subspace(Estimator[StateSpaceModel]):
 
 def _closed(record: Record) -> bool:
     return bool(record.controller) or not (record.r is None or np.array_equal(record.r, record.u))
+
+
+def _candidates(of_order: Callable[[int], StateSpaceModel], highest: int) -> list[StateSpaceModel]:
+    """The orders that have a predictor. On clean data a spare one may have none."""
+    models, failures = [], []
+    for order in range(1, highest + 1):
+        try:
+            models.append(of_order(order))
+        except EstimationError as error:
+            failures.append(error)
+    if not models:
+        raise failures[0]
+    return models
 
 
 def _best_by_bic(models: Iterable[StateSpaceModel], signals: Sequence[Array]) -> StateSpaceModel:

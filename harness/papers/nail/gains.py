@@ -66,7 +66,7 @@ def _printed_gain(design: int, values: Array | None = None) -> Array:
 def misprints() -> list[Cell]:
     """Each mended entry is computed from what the paper prints in another place."""
     diagonal, controllable, observable = map(_printed_solvents, printed.SOLVENTS)
-    pole, product = np.linalg.eigvals(controllable[3]).min(), -np.linalg.det(diagonal[2])
+    pole, product = np.linalg.eigvals(controllable[3]).real.min(), -np.linalg.det(diagonal[2])
     rank = balanced_rank(block_vandermonde(observable, "left"))
     negated = np.array([np.eye(2), *numbers(printed.AC).reshape(5, 2, 2)])
     worst = np.linalg.eigvals(block_companion(negated)).real.max()
