@@ -61,8 +61,10 @@ class Ledger:
                 yield Job(index, case.seeds[0], (EXHIBIT,))
             positions = range(len(case.estimators))
             for seed in case.seeds:
-                if todo := [n for n in positions if not self._forms[self._slot(index, seed, n)]]:
-                    yield Job(index, seed, tuple(todo))
+                if unfinished := [
+                    n for n in positions if not self._forms[self._slot(index, seed, n)]
+                ]:
+                    yield Job(index, seed, tuple(unfinished))
 
     def samples(self) -> dict[str, dict[str, Any]]:
         """The exhibits by scenario and case."""
