@@ -10,14 +10,13 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning, EstimationError, SettingError
-from ...core.filtering import filtered
 from ...core.gaps import stretches
 from ...core.models.integrating import IntegratingModel
 from ...core.models.process import ProcessModel
 from ...core.record import Record
 from ...core.settings import Order, Positive
 from ..base import Estimator
-from ..regression import autoregression, inverse_gram, mark_undetermined
+from ..regression import inverse_gram, mark_undetermined, sandwich
 from ..scaling import Scaling
 from ..search import Minimum, minimise
 from .problem import Form, Problem, Solution
@@ -194,16 +193,11 @@ def _covariance(solution: Solution, variance: float) -> tuple[Array, Array]:
     """Of θ and the linear parameters: the sandwich that allows for coloured residuals."""
     sensitivities = np.vstack([solution.slopes(), -solution.regressors])
     inverse, undetermined = inverse_gram(sensitivities)
-    if variance > 1e-24:
-        colour, share = autoregression(solution.residuals)
-        if len(colour) > 1:
-            backward = inverse @ filtered(np.ones(1), colour, sensitivities[:, ::-1])
-            return variance * share * backward @ backward.T, undetermined
-    return variance * inverse, undetermined
+    return sandwich(inverse @ sensitivities, solution.residuals, variance), undetermined
 
 
 def _jacobian(model_at: Any, point: Array) -> Array:
-    """The derivatives of the named parameters by the searched ones."""
+    """The derivatives of the named parameters by the searched ones; forward, to keep the bounds."""
 
     def values(at: Array) -> Array:
         return np.array(list(model_at(at).parameters.values()))
