@@ -4,6 +4,10 @@ import numpy as np
 
 from .arrays import Array
 
+#: Of a standard normal variable: the size that 95% stay below, and the one that half do.
+Z95 = 1.959963984540054
+_MEDIAN_SIZE = 0.6744897501960817
+
 
 def fit_percent(measured: Array, simulated: Array) -> Array:
     """FIT = 100 (1 - ‖y - ŷ‖ / ‖y - mean y‖) for each column, over the samples not missing.
@@ -27,3 +31,8 @@ def relative_error(estimate: Array, truth: Array) -> float:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         error = float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
     return error if np.isfinite(error) else np.inf
+
+
+def robust_sd(values: Array) -> float:
+    """The standard deviation about zero of Gaussian values, from their median size."""
+    return float(np.median(np.abs(values))) / _MEDIAN_SIZE

@@ -7,12 +7,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .arrays import Array, columns
+from .criteria import Z95
 from .errors import InputError
 from .models.base import Model
 from .models.linear import LinearModel, StateSpaceModel
 from .record import Record
-
-_Z95 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def whiteness_test(residuals: ArrayLike, lags: int = 20, fitted: int = 0) -> Cor
     if fitted < 0 or 0 < degrees <= fitted:
         raise InputError(f"fitted: expected 0 to {degrees - 1} for {lags} lags, found {fitted}")
     shifts = np.arange(1, lags + 1)
-    bound = np.full((e.shape[1],) * 2, _Z95 / np.sqrt(max(samples, 1)))
+    bound = np.full((e.shape[1],) * 2, Z95 / np.sqrt(max(samples, 1)))
     statistic *= 1 + 2 / max(samples, 1)
     return CorrelationTest(
         shifts, _correlation(e, e, shifts), bound, statistic, max(degrees - fitted, 0)
@@ -115,7 +114,7 @@ def input_correlation_test(residuals: ArrayLike, u: ArrayLike, lags: int = 20) -
     return CorrelationTest(
         shifts,
         _correlation(e, inputs, shifts),
-        _Z95 * np.sqrt(spread / (len(table) + lags)),
+        Z95 * np.sqrt(spread / (len(table) + lags)),
         float(-spare * np.log1p(-canonical).sum()),
         news.shape[1] * target.shape[1],
     )

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from ..core.arrays import Array
+from ..core.criteria import robust_sd
 from ..core.errors import EstimationError, SettingError, unknown
 from ..core.models.power import PowerModel
 from ..core.record import Record
@@ -81,11 +82,6 @@ class PowerSensor(Estimator[PowerModel]):
         return replace(
             model, power_slope=slope, power_offset=offset, covariance=covariance, details=details
         )
-
-
-def robust_sd(values: Array) -> float:
-    """The standard deviation about zero of Gaussian values, from their median size."""
-    return float(np.median(np.abs(values))) / 0.6744897501960817
 
 
 def _biweights(rows: Array, target: Array) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.criteria import Z95
 from ..scenarios.gate import Statistic
-from .metrics.parameters import Z95
 from .table import Group
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.criteria import robust_sd
 from .gaps import MISSING, REJECTED, RESTART
 from .predictor import Errors
 from .segments import Segment, stretches
@@ -16,7 +17,6 @@ from .structure import Structure
 
 #: In robust standard deviations. Gaussian noise passes it once in 2000 samples.
 LIMIT = 3.5
-_MEDIAN_OF_ABS_NORMAL = 0.6744897501960817
 #: The mark of a sample that is left out only because it cannot start a stretch.
 UNSOUND = 4
 _MOST_SKIPPED = 60
@@ -39,7 +39,7 @@ def find_outliers(
         for stretch in stretches(structure, u, y)
     ]
     sizes = np.concatenate([screen.sizes for _, _, screen in screens])
-    scale = max(float(np.median(sizes)) / _MEDIAN_OF_ABS_NORMAL, 1e-9)
+    scale = max(robust_sd(sizes), 1e-9)
     wild = LIMIT * scale
     steps = np.concatenate([screen.accepted_steps(wild) for _, _, screen in screens])
     jump = 1.5 * float(np.quantile(steps, 0.99)) + wild if steps.size else np.inf
@@ -111,8 +111,7 @@ def has_heavy_tails(errors: Array) -> bool:
     sizes = np.abs(errors[errors != 0])  # a sample that was left out has the error 0
     if not sizes.size:
         return False
-    ratio = np.sqrt(np.mean(sizes**2)) * _MEDIAN_OF_ABS_NORMAL
-    return bool(ratio > np.median(sizes) * (1 + 2 / np.sqrt(len(sizes))))
+    return bool(np.sqrt(np.mean(sizes**2)) > robust_sd(sizes) * (1 + 2 / np.sqrt(len(sizes))))
 
 
 def without(u: Array, y: Array, marks: Array) -> tuple[Array, Array]:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.criteria import Z95
 from ...core.errors import InputError
 from ...core.models.polynomial import PolynomialModel, as_polynomial
 from ...design.bounds import information_matrix, invert_information
 from ...plants.streams import Streams
 from .base import Evidence, Metric, Outcome
 
-Z95 = 1.959963984540054
 _REFERENCE_DRAWS = 16
 
 
