@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ..harness.results import CaseResult, Run
 from . import scoreboard
-from .page import Block, Code, Folded, Heading, Section, page
+from .page import Block, Code, Folded, Heading, Section, page, versions_line
 from .plots import pictures
 from .sweeps import sweep_pictures
 
@@ -34,7 +34,7 @@ def html(run: Run) -> str:
         settings = Folded("Settings", [Code(json.dumps(scenario, indent=2, ensure_ascii=False))])
         content = [scenario["description"], *sweep_pictures(cases), *_cases(run, cases), settings]
         sections.append(Section(scenario["name"], content))
-    versions = ", ".join(f"{name} {version}" for name, version in run.manifest["versions"].items())
+    versions = versions_line(run.manifest["versions"])
     footer = f"{run.manifest['created']} · first seed {run.manifest['first_seed']} · {versions}"
     return page("plantbench run", scoreboard.verdict(run), run.passed, sections, footer)
 

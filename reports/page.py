@@ -1,6 +1,6 @@
 """One offline HTML page, which every report fills with its own sections."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +34,11 @@ class Section:
     title: str
     content: Sequence[Block]
     """A string is a paragraph. A table without rows is left out."""
+
+
+def versions_line(versions: Mapping[str, str]) -> str:
+    """Package versions for a footer."""
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
 def page(

@@ -14,7 +14,7 @@ from ..harness.papers.study import Cell, Figure, Series, Verdict
 from ..harness.storage.files import strict_json, write_atomically
 from ..harness.storage.manifest import versions
 from .canvas import Picture, colour, drawing, logarithmic
-from .page import Block, Folded, Section, page
+from .page import Block, Folded, Section, page, versions_line
 from .tables import Table, escape_markdown, number
 
 _FORMAT = 1
@@ -148,7 +148,7 @@ def _html(results: Sequence[Reproduction]) -> str:
                 Folded(f"{table.title} ({len(table.rows)} cells)", [table]) if long else table
             )
         sections.append(Section(result.paper, [*content, *map(draw, result.figures)]))
-    footer = ", ".join(f"{name} {version}" for name, version in versions().items())
+    footer = versions_line(versions())
     return page("plantbench reproduce", verdict(results), passed(results), sections, footer)
 
 

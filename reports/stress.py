@@ -12,7 +12,7 @@ from ..harness.storage.manifest import versions
 from ..harness.stressing.breaking import Curve
 from ..harness.stressing.campaign import Stress
 from .canvas import INK, Picture, colour, drawing, legend_above, logarithmic
-from .page import Section, page
+from .page import Section, page, versions_line
 from .scoreboard import FEWEST_SEEDS
 from .tables import Table, escape_markdown, number, printable
 
@@ -168,7 +168,7 @@ def write_stress(result: Stress, folder: Path) -> Path:
     )
     maps, curves = ([_heat_map(grid)], [_degradation(result, grid)]) if grid else ([], [])
     sections = [Section("Where each estimator breaks", [*maps, *tables, *curves])]
-    footer = ", ".join(f"{name} {version}" for name, version in versions().items())
+    footer = versions_line(versions())
     write_atomically(
         folder / "report.html", page(title, verdict(result), bool(grid), sections, footer)
     )

@@ -13,6 +13,7 @@ from ..arrays import Array, columns
 from ..errors import InputError
 from ..record import Record
 from . import storage
+from .prediction import check_prediction
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,8 +113,7 @@ class Model(Estimate):
         A model that does not describe the noise learns nothing from them, and predicts its free
         run.
         """
-        if horizon < 1:
-            raise InputError(f"horizon: expected 1 or more samples, found {horizon}")
+        check_prediction(record, horizon)
         return self.simulate(record)
 
     def frequency_response(self, omega: ArrayLike) -> Array:

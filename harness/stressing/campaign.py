@@ -65,7 +65,7 @@ def stress(
 ) -> Stress:
     """Raise the noise and each fault until each estimator's median error passes a limit.
 
-    The error is `response_error`, or 1 - `validation_fit`/100 where an estimator has only that.
+    The error is `response_error`, or 1 - `validation_fit`/100 where more estimators have that.
     `limit` defaults to 0.25, `seeds` to 20 and `faults` to all. The rest is as in `run`. The
     scenario's sweep and gates are not used.
     """
