@@ -1,7 +1,7 @@
 """What nonlinear black-box models share: the range that they have seen, and a fitted start."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import scipy
 
 from ..arrays import Array
 from ..errors import ExtrapolationWarning
+from ..record import Record
 from .base import Model
 
 # Fresh Gaussian data rarely pass a seen range by this share of its width.
@@ -20,6 +21,31 @@ START_WINDOW = 400
 def widened(seen: Array, share: float = _TOLERATED) -> Array:
     """Rows (low, high), moved apart by this share of their distance each."""
     return np.asarray(seen + share * np.outer([-1, 1], seen[1] - seen[0]))
+
+
+def range_of(records: Sequence[Record]) -> Array:
+    """The least and the greatest value of each input, then output; shape (2, signals)."""
+    signals = np.vstack([np.hstack([record.u, record.y]) for record in records])
+    return np.array([np.fmin.reduce(signals), np.fmax.reduce(signals)])
+
+
+def warn_beyond(
+    seen: Array, u: Array, y: Array, names: Sequence[str], share: float = _TOLERATED
+) -> None:
+    """Of a run that passes a seen range by more than this share of its width."""
+    signals, (low, high), inputs = np.hstack([u, y]), widened(seen, share), u.shape[1]
+    outside = ~((signals >= low) & (signals <= high))
+    outside[:, inputs:] &= (high > low)[inputs:]  # a flat output has only rounding
+    if outside.any():
+        signal = int(outside.any(axis=0).argmax())
+        sample, (least, greatest) = int(outside[:, signal].argmax()), seen[:, signal]
+        warnings.warn(
+            f"{names[signal]} leaves the range that the model has seen, "
+            f"{least:.4g} to {greatest:.4g}: it is {signals[sample, signal]:.4g} at sample "
+            f"{sample}, and far outside at {outside[:, signal].sum()} of {len(u)} samples",
+            ExtrapolationWarning,
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,19 +68,7 @@ class BlackBox(Model):
         return self.names[0] + self.names[1]
 
     def _check_range(self, u: Array, y: Array) -> None:
-        signals, (low, high) = np.hstack([u, y]), widened(self.seen)
-        outside = ~((signals >= low) & (signals <= high))
-        outside[:, self.inputs :] &= (high > low)[self.inputs :]  # a flat output has only rounding
-        if outside.any():
-            signal = int(outside.any(axis=0).argmax())
-            sample, (least, greatest) = int(outside[:, signal].argmax()), self.seen[:, signal]
-            warnings.warn(
-                f"{self._signal_names[signal]} leaves the range that the model has seen, "
-                f"{least:.4g} to {greatest:.4g}: it is {signals[sample, signal]:.4g} at sample "
-                f"{sample}, and far outside at {outside[:, signal].sum()} of {len(u)} samples",
-                ExtrapolationWarning,
-                stacklevel=3,
-            )
+        warn_beyond(self.seen, u, y, self._signal_names)
 
 
 def fitted_start(errors: Callable[[Array], Array], guess: Array) -> Array:

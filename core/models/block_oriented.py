@@ -12,6 +12,7 @@ from ..maths.filtering import filtered
 from ..maths.polynomials import stabilise
 from ..record import Record
 from .base import Model
+from .black_box import warn_beyond
 from .polynomial import PolynomialModel
 from .static_maps import StaticMap
 
@@ -41,6 +42,8 @@ class BlockOrientedModel(Model):
     comparable = False
 
     layers: Sequence[Sequence[Block]]
+    seen: Array | None = None
+    """The least and the greatest value of each input and output in the fitted data, if known."""
 
     @property
     def blocks(self) -> list[Block]:
@@ -137,7 +140,10 @@ class BlockOrientedModel(Model):
         with np.errstate(over="ignore", invalid="ignore"):
             if initial_from and isinstance(data, Record):
                 pulses = self.fitted_pulses(u[:initial_from], data.y[:initial_from], True)
-            return np.column_stack([each.signal for each in self.trace(u, pulses, True, False)])
+            y = np.column_stack([each.signal for each in self.trace(u, pulses, True, False)])
+        if self.seen is not None:  # a static map holds further out than a network does
+            warn_beyond(self.seen, u, y, self.names[0] + self.names[1], share=1.0)
+        return y
 
     def fitted_pulses(self, u: Array, y: Array, whole: bool, steps: int = 30) -> Array:
         """The initial state that best explains y, by Gauss-Newton steps, halved until they help."""

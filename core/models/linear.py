@@ -103,7 +103,7 @@ class LinearModel(Dynamics):
         return len(self.state_space().a)
 
 
-def _state_correction(responses: Array, measured: Array, simulated: Array) -> Array:
+def state_correction(responses: Array, measured: Array, simulated: Array) -> Array:
     """The change of initial state that best explains the errors, each in its output's spread."""
     spread = np.fmax.reduce(measured) - np.fmin.reduce(measured)
     spread[~(spread > 0)] = 1
@@ -220,7 +220,7 @@ class StateSpaceModel(LinearModel):
                 run, responses = self.observe(u, y, start), self._predictor_responses(y)
             else:
                 run, responses = self.run(u, start), free_responses(self.a, self.c, len(y))
-            return start + _state_correction(responses, y, run)
+            return start + state_correction(responses, y, run)
 
     def _predictor_responses(self, y: Array) -> Array:
         """The predictions from each unit initial state, shape (samples, outputs, states)."""

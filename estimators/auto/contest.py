@@ -20,7 +20,7 @@ from ..structure.criterion import OUTLASTS, disturbance, is_step_test, slowest_g
 from ..structure.search import Search, Start, hasty, near, scout
 from . import families
 from .families import Family
-from .held_out import can_hold_out, confidence_set
+from .held_out import TELLING, can_hold_out, confidence_set
 
 # The leading linear families that look round for their own order and delay.
 _REFINED = 2
@@ -82,9 +82,10 @@ class Contest:
         integrates = start.feedback and self.entries and change > _INTEGRATES
         # A few steps cannot tell a nonlinearity from dynamics.
         if not (integrates or all(map(is_step_test, self.records))):
-            self._enter(families.probes(record, start), start)
+            self._enter(families.probes(record), start)
             if not self.entries or self.entries[0].family.name in families.PROBES:
                 self._enter(families.nonlinear(record), start)
+        self._enter(families.physical(record, start), start)
         if not self.kinds:
             self._enter([Family("mean", ARX(na=0, nb=0, nk=1))], start)
         if not self.entries:
@@ -143,16 +144,19 @@ class Contest:
         sorts = {(e.family.handicap, e.is_direct): e for e in reversed(leaders)}
         others = [*sorts.values(), min(leaders, key=self._miss)]
         finalists = [e for at, e in enumerate(leaders) if at < _FINALISTS or e in others]
-        if self._growth(leaders[0]) <= OUTLASTS:  # following a drift must not count as a closer run
+        # Following a drift must not count as a closer run. Only a linear model shows all its poles.
+        first = next((each for each in leaders if not each.family.is_nonlinear), leaders[0])
+        if self._growth(first) <= OUTLASTS:
             finalists = [each for each in finalists if self._growth(each) <= OUTLASTS]
         kept = confidence_set([each.fit.estimator for each in finalists], self.search)
         tied = list(compress(finalists, kept))
         # A nonlinear model, or a direct term that may be a controller's, has to prove itself.
-        can_prove, is_suspect = can_hold_out(self.records), len(self.starts) > 1
+        can_prove = can_hold_out(self.records)
+        is_suspect = len(self.starts) > 1 and can_hold_out(self.records, TELLING)
 
         def simplest_first(entry: Entry) -> tuple[bool, bool, float]:
-            is_direct = is_suspect and entry.is_direct
-            return can_prove and is_direct, can_prove and entry.family.is_nonlinear, entry.score
+            is_nonlinear = can_prove and entry.family.is_nonlinear
+            return is_suspect and entry.is_direct, is_nonlinear, entry.score
 
         winner = min(tied, key=simplest_first)
         named = {each.family.name: each for each in reversed([winner, *leaders])}

@@ -24,7 +24,7 @@ from ..structure.criterion import disturbance
 from ..structure.delay import longest_delay
 from ..structure.search import Search
 from .contest import Contest, Entry
-from .samples import liveliest, without_spikes
+from .samples import liveliest, without_wild
 
 #: Families are compared on at most this many samples, and the winner is fitted again on more.
 COMPARED, REFITTED = 5000, 100_000
@@ -128,7 +128,7 @@ def cleaned(
     """The records without the outputs that leap away from a fitted model, and their counts."""
     levelled = fit.levelled(records)
     pairs = [
-        without_spikes(record, disturbance(fit.model, own, 0, feedback))
+        without_wild(record, disturbance(fit.model, own, 0, feedback))
         for record, own in zip(records, levelled, strict=True)
     ]
     counts = np.sum([mask.sum(axis=0) for _, mask in pairs], axis=0)

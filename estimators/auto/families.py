@@ -80,13 +80,17 @@ def processes(
         yield Family("process-2-lags", plain.updated({"lags": 2, "underdamped": True}))
 
 
-def probes(record: Record, start: Start) -> Iterator[Family]:
+def physical(record: Record, start: Start) -> Iterator[Family]:
+    """Models of one kind of plant. Each declines a record that lacks that plant's marks."""
+    if start.feedback and _paths(record) == 1:
+        yield from _of(_NONLINEAR, RegenerativeGreyBox())
+
+
+def probes(record: Record) -> Iterator[Family]:
     """Quick nonlinear methods, of which one should notice if the plant is not linear."""
     yield from _of(_NONLINEAR, NARX())
     if _paths(record) <= _FEW_PATHS:
         yield from _of(_NONLINEAR, Hammerstein(), Wiener())
-    if start.feedback and _paths(record) == 1:  # it declines a record without its firing cycle
-        yield from _of(_NONLINEAR, RegenerativeGreyBox())
 
 
 def nonlinear(record: Record) -> Iterator[Family]:

@@ -21,6 +21,8 @@ from ..structure.search import Search
 _HELD_OUT = 1 / 3
 # Errors are far from independent, but their means over a few long blocks nearly are.
 _BLOCKS = 6
+#: With fewer samples than this in a block, a tie says only that the test is weak.
+TELLING = 10
 # Worse is by this many standard errors, and by a fifth of the mean square at least. Twice the best
 # error is worse however few blocks have it.
 _SIGNIFICANT, _MATERIAL, _FAR = 1.5, 0.2, 2.0
@@ -46,9 +48,9 @@ def _early(records: Sequence[Record]) -> list[Record]:
     return [each[: len(each) - round(_HELD_OUT * len(each))] for each in records]
 
 
-def can_hold_out(records: Sequence[Record]) -> bool:
+def can_hold_out(records: Sequence[Record], block: int = 2) -> bool:
     """Whether the inputs move both in the samples that would be fitted and in the rest."""
-    if _HELD_OUT * min(map(len, records)) < 2 * _BLOCKS:
+    if _HELD_OUT * min(map(len, records)) < block * _BLOCKS:
         return False
     early = _early(records)
     late = [each[len(first) :] for each, first in zip(records, early, strict=True)]

@@ -121,11 +121,13 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
         equation, theta = self.equation, found.theta
         if not np.isfinite(theta).all():
             raise EstimationError("the estimate overflows; lower the orders")
-        errors = joined([equation.errors(theta, equation.rows(*pair)) for pair in signals.pairs])
+        parts = [equation.errors(theta, equation.rows(*pair)) for pair in signals.pairs]
+        errors, averaging = joined(parts), joined([_taper(len(part)) for part in parts])
+        averaging /= averaging.sum()
         jacobian = np.diag(np.repeat([1.0, signals.gain], [self.na, self.nb]))
         a, b = equation.polynomials(jacobian @ theta)
         (u0,), (y0,), (spread,) = signals.input.centre, signals.output.centre, signals.output.spread
-        offset = float(a.sum() * y0 - b.sum() * u0 + spread * errors.mean())
+        offset = float(a.sum() * y0 - b.sum() * u0 + spread * averaging @ errors)
         details = dict(found.details)
         if found.variance is not None:
             details["noise_variance"] = float(found.variance * spread**2)
@@ -140,7 +142,15 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
             jacobian = np.vstack([jacobian, levels @ jacobian])
         covariance = jacobian @ found.covariance @ jacobian.T
         if self.offset:
-            averaging = np.full((1, len(errors)), spread / len(errors))
-            covariance[-1, -1] += sandwich(averaging, errors - errors.mean())[0, 0]
+            covariance[-1, -1] += sandwich(spread * averaging[None], errors - errors.mean())[0, 0]
         lost = np.abs(jacobian) @ found.undetermined > 0
         return replace(model, covariance=mark_undetermined(covariance, lost, model.parameters))
+
+
+def _taper(samples: int) -> Array:
+    """Weights that rise over the first tenth, and fall over the last.
+
+    Where A has roots near 1, noise on y cancels in a sum of equation errors, except at its ends.
+    """
+    from_end = (np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5) / samples
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(10 * from_end, 1)) ** 2)

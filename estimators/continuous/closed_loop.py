@@ -16,7 +16,7 @@ from ...core.errors import EstimationError, ReviewWarning, SettingError, Unusabl
 from ...core.models.continuous import ContinuousModel
 from ...core.record import Record
 from ...core.settings import Count, NonNegative
-from ..base import Lags, Need, Table
+from ..base import E, Lags, Need, Table
 from ..controller import ControllerIdentification, free_samples, open_loop
 from .filters import FilteredEquation
 from .methods import ContinuousEstimator, SearchingEstimator
@@ -103,21 +103,20 @@ class LoopOutputError(LoopEstimator, SearchingEstimator):
         errors = OutputError(problem, 1.0)(theta)[0]
         noise, gradient = through_loop(problem, theta, errors, sensitivities, weight)
         spread = covariance(problem, sensitivities, noise, gradient, best.directions)
-        if self.review:
-            _warn_if_saturated(records, laws)
         return self._model(problem, theta, spread, iterations=best.iterations)
 
-
-def _warn_if_saturated(records: Sequence[Record], laws: Sequence[ControlLaw]) -> None:
-    pairs = zip(records, laws, strict=True)
-    free = np.concatenate([free_samples(record.u[:, 0], law.limits, 0) for record, law in pairs])
-    if (share := 1 - free.mean()) > _SATURATED:
-        warnings.warn(
-            f"u is at a limit in {share:.0%} of the samples; the model allows for that, but its "
-            "standard errors do not, and may be several times too small",
-            ReviewWarning,
-            stacklevel=2,
-        )
+    def reviewed(self, model: E, records: Sequence[Record]) -> E:
+        if self.review:
+            pairs = zip(records, self.laws(records), strict=True)
+            free = np.concatenate([free_samples(r.u[:, 0], law.limits, 0) for r, law in pairs])
+            if (share := 1 - free.mean()) > _SATURATED:
+                warnings.warn(
+                    f"u is at a limit in {share:.0%} of the samples; the model allows for that, "
+                    "but its standard errors do not, and may be several times too small",
+                    ReviewWarning,
+                    stacklevel=3,
+                )
+        return super().reviewed(model, records)
 
 
 class LoopDecomposition(LoopOutputError):

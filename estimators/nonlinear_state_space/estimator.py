@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError
+from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
 from ...core.settings import Count
@@ -57,7 +58,6 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
         runs = Runs.of(records, u, y, shortest=2 * (self.order or 2) + 1)
         fit = self._search(runs, feedthrough)
         runs.check_excitation()
-        signals = np.vstack([np.hstack([record.u, record.y]) for record in records])
         return NonlinearStateSpaceModel(
             weights=fit.network.weights,
             factors=fit.network.factors,
@@ -66,7 +66,7 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
             centre=np.append(u.centre, y.centre),
             spread=np.append(u.spread, y.spread),
             shifts=tuple(lag - 1 for lag in lags),
-            seen=np.array([np.fmin.reduce(signals), np.fmax.reduce(signals)]),
+            seen=range_of(records),
             seen_states=np.array([fit.states.min(axis=0), fit.states.max(axis=0)]),
             dt=records[0].dt,
             details={"free_parameters": round(fit.freedom)},

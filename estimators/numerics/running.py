@@ -10,8 +10,9 @@ import scipy
 from ...core.arrays import Array
 from ...core.maths.conversions import observable_form
 from ...core.maths.gaps import bridged, stretches
+from ...core.maths.recursions import free_responses
 from ...core.models.base import Model
-from ...core.models.linear import LinearModel, StateSpaceModel
+from ...core.models.linear import LinearModel, StateSpaceModel, state_correction
 from ...core.record import Record
 from .feedback import shows_feedback
 from .scaling import Scaling
@@ -28,6 +29,8 @@ _MOST_STRETCHES = 20
 _SLOW = 20
 # The state of a nonlinear model takes a search, so it is fitted to no more samples than these.
 _NONLINEAR_START = 300
+# A loop has forgotten its start after this many samples, and more would only cost memory.
+_LOOP_START = 3000
 
 
 def complete_stretches(record: Record, shortest: int = _SHORTEST) -> list[slice]:
@@ -108,11 +111,38 @@ def mirrored_run(model: LinearModel, like: Record) -> Run:
         back = np.linalg.inv(a / radius)
         information = scipy.linalg.solve_discrete_lyapunov(back.T, back.T @ c.T @ c @ back)
         gain = basis[:, :count] @ a @ np.linalg.pinv(information + c.T @ c) @ c.T / spread
-    return _corrected(system, system.a, system.b, system.c, gain)
+    observer = _corrected(system, system.a, system.b, system.c, gain)
+
+    def run(record: Record) -> Array:
+        return free_run(observer, growth(observer, len(record)))(Record(_both(record), record.y))
+
+    return run
 
 
 def loop_run(model: LinearModel, like: Record) -> Run | None:
-    """The record's controllers act on the model's error, and so the model runs in their loop.
+    """The record's controllers act on the model's error, and so the model runs in their loop."""
+    if (loop := in_loop(model, like)) is None:
+        return None
+    return lambda record: loop.run(_both(record), loop_state(model, loop, record))
+
+
+def loop_state(model: LinearModel, loop: StateSpaceModel, record: Record) -> Array:
+    """The state of `in_loop` that fits the record best, with the model's own entries first.
+
+    The controllers' entries stay 0, or they would make up for a wrong offset.
+    """
+    system, start = model.without_noise(), np.zeros(len(loop.a))
+    order = len(system.a)
+    start[:order] = system.fitted_state(record.u[: 2 * order], record.y[: 2 * order])
+    early = record[:_LOOP_START]
+    with np.errstate(over="ignore", invalid="ignore"):
+        responses = free_responses(loop.a, loop.c, len(early))[:, :, :order]
+        start[:order] += state_correction(responses, early.y, loop.run(_both(early), start))
+    return start
+
+
+def in_loop(model: LinearModel, like: Record) -> StateSpaceModel | None:
+    """From u and y to the model's output in the record's loop, whose poles it has.
 
     None unless each input has a known controller, and the loop has a delay.
     """
@@ -130,10 +160,12 @@ def loop_run(model: LinearModel, like: Record) -> Run | None:
     )
 
 
-def _corrected(system: StateSpaceModel, a: Array, b: Array, c: Array, gain: Array) -> Run:
+def _corrected(
+    system: StateSpaceModel, a: Array, b: Array, c: Array, gain: Array
+) -> StateSpaceModel:
     """x[k+1] = a x + b u + drift + gain (y - ŷ), as a model that has y for further inputs."""
     drift = np.pad(system.drift, (0, len(a) - len(system.a)))
-    observer = StateSpaceModel(
+    return StateSpaceModel(
         a=a - gain @ c,
         b=np.hstack([b - gain @ system.d, gain]),
         c=c,
@@ -142,8 +174,6 @@ def _corrected(system: StateSpaceModel, a: Array, b: Array, c: Array, gain: Arra
         offset=system.offset,
     )
 
-    def run(record: Record) -> Array:
-        both = Record(np.hstack([record.u, bridged(record.y)]), record.y)
-        return free_run(observer, growth(observer, len(both)))(both)
 
-    return run
+def _both(record: Record) -> Array:
+    return np.hstack([record.u, bridged(record.y)])

@@ -12,7 +12,7 @@ from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ..numerics.feedback import has_set_point, shows_feedback
 from ..numerics.frozen import frozen_samples
-from ..numerics.running import is_unstable
+from ..numerics.running import grows, is_unstable
 from .excitation import is_undetermined, lack_of_excitation, plant_parameters
 from .model_error import ModelError
 from .replay import Replay
@@ -28,6 +28,8 @@ _STEADY_SLOPE = 4
 _SURE = 0.06
 # Up to this `growth`, feedback hides whether a mode is unstable or only slow.
 _BARELY_UNSTABLE = 4
+# Without feedback, a `growth` that doubles a run over its record needs the record to grow too.
+_DOUBLES = 0.7
 # Beyond this `growth` a mode outlasts the record, and beyond the second it lasts for much of it.
 _OUTLASTS, _LASTS = -2, -30
 # So many parameters are counted at most. A model with more ties them together, as a prior does,
@@ -69,13 +71,19 @@ def _instability(replay: Replay) -> list[str]:
             "the model is unstable, so its free run diverges, but the record is that of a stable "
             "plant; check the orders and the delay, or give the record its controller if it has one"
         ]
-    if replay.diverges:
+    if replay.upsets_its_loop or replay.diverges:
         where = "in the record's loop" if replay.is_held else "on its own record"
         return [f"the model diverges {where}; check the orders and the delay"]
-    if replay.is_held and is_unstable(replay.growth) and replay.growth < _BARELY_UNSTABLE:
+    if replay.is_held:
+        is_sure = replay.growth > _BARELY_UNSTABLE and replay.is_confirmed_unstable
+        is_doubtful = is_unstable(replay.growth) and not is_sure
+    else:
+        is_doubtful = replay.growth > _DOUBLES and not grows(replay.longest)
+    if is_doubtful:
+        factor = np.exp(min(replay.growth, 700))
         return [
-            f"the model's free run grows {np.exp(replay.growth):.0f}-fold over the record, "
-            "which is too slow for this loop to confirm; the plant may be stable, or integrate"
+            f"the model's free run grows {factor:.3g}-fold over the record, "
+            "which the record does not confirm; the plant may be stable, or integrate"
         ]
     return []
 

@@ -6,24 +6,32 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.maths.gaps import bridged
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ..numerics.feedback import has_set_point, shows_feedback
+from ..numerics.regression import lagged, least_squares
 from ..numerics.running import (
     complete_stretches,
     free_run,
     grows,
     growth,
+    in_loop,
     is_unstable,
     loop_run,
     mirrored_run,
 )
+from ..numerics.scaling import Scaling
 
 # A mode that fades by less than this `growth` may be an integrator.
 _INTEGRATING = -1.0
 # A run that strays by this many times the output's range has diverged.
 _ASTRAY = 10
+# A `growth` that rounding gives to a pole on the unit circle.
+_ROUNDING = 1e-3
+# Enough for the bias that noise on the output gives to an ARX model's poles to be small.
+_WITNESS_LAGS = 20
 
 
 class Replay:
@@ -83,6 +91,28 @@ class Replay:
     def is_falsely_unstable(self) -> bool:
         """Whether the model is unstable, and the record that of a stable plant in open loop."""
         return is_unstable(self.growth) and not self.is_held and not grows(self.longest)
+
+    @property
+    def upsets_its_loop(self) -> bool:
+        """Whether the record's controllers, which held the plant, do not hold the model."""
+        if not (self.is_held and isinstance(self.model, LinearModel)) or grows(self.longest):
+            return False
+        loop = in_loop(self.model, self.longest)
+        return loop is not None and growth(loop, len(self.longest)) > _ROUNDING
+
+    @property
+    def is_confirmed_unstable(self) -> bool:
+        """Whether a long ARX model, which feedback does not bias, has an unstable pole too."""
+        u, y = (Scaling.of([x], True).apply(bridged(x)).T for x in (self.longest.u, self.longest.y))
+        lags = min(_WITNESS_LAGS, y.shape[1] // (5 * (len(u) + len(y))))
+        if not lags:
+            return False
+        past = range(1, lags + 1)
+        rows = lagged([(each, past) for each in (*y, *u)], lags, constant=True)
+        gains = np.array([least_squares(rows, each[lags:])[: lags * len(y)] for each in y])
+        companion = np.eye(lags * len(y), k=-len(y))
+        companion[: len(y)] = gains.reshape(len(y), len(y), lags).swapaxes(1, 2).reshape(len(y), -1)
+        return bool(np.abs(np.linalg.eigvals(companion)).max() > 1)
 
     @property
     def diverges(self) -> bool:

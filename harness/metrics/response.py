@@ -11,6 +11,7 @@ from ...core.maths.criteria import fit_percent, relative_error
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import as_polynomial
+from ...estimators.numerics.running import in_loop, loop_state
 from ...plants.state_space import StateSpace
 from ...scenarios.measured import Measured
 from .base import Evidence, Metric, Outcome
@@ -110,9 +111,12 @@ def _run_in_loop(model: Model, evidence: Evidence) -> Array | None:
         message = f"no validation_fit: the plant needs its controller, and the model {cause}"
         warnings.warn(message, PlantbenchWarning, stacklevel=1)
         return None
-    # Rest means another output in each model form, so the first samples give the state.
-    first = slice(2 * len(system.a))
-    state = system.fitted_state(evidence.validation.u[first], evidence.validation.y[first])
+    # Rest means another output in each model form, so the state is fitted, as in an open loop.
+    record, order = evidence.validation, len(system.a)
+    if (closed := in_loop(system, record)) is not None:
+        state = loop_state(system, closed, record)[:order]
+    else:
+        state = system.fitted_state(record.u[: 2 * order], record.y[: 2 * order])
     try:
         loop = replace(setup, plant=StateSpace.like(system, state))
         return loop.run(evidence.validation_streams)[0].y
