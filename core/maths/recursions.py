@@ -19,7 +19,7 @@ def run_states(a: ConstMatrix, start: ConstVector, drive: ConstMatrix) -> Matrix
     """x[0], ..., x[n] of x[k+1] = a x[k] + drive[k], for `drive` of shape (n, states)."""
     states = np.empty((len(drive) + 1, len(start)))
     states[0], states[1:] = start, drive
-    rows, columns = np.array(np.nonzero(a), dtype=np.int64)
+    rows, columns = np.array(a.nonzero(), dtype=np.int64)
     _propagate(rows, columns, a[rows, columns], states)
     return states
 

@@ -30,7 +30,8 @@ def determinant_loss(covariance: Array) -> float:
     Errors below 1e-7 of that spread count as equal, so that rounding cannot choose between models
     that all fit exactly.
     """
-    return float(np.prod(np.maximum(np.linalg.eigvalsh(covariance), 1e-14)))
+    values = covariance if covariance.size == 1 else np.linalg.eigvalsh(covariance)
+    return float(np.maximum(values, 1e-14).prod())
 
 
 def vaf_percent(measured: Array, errors: Array) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
@@ -116,8 +117,11 @@ def state_correction(responses: Array, measured: Array, simulated: Array) -> Arr
     basis /= scale
     # Samples at which every response has died away have no say, and are most of a long record.
     used = ~np.isnan(target) & (np.einsum("ij,ij->i", basis, basis) > 1e-34)
-    correction: Array = np.linalg.lstsq(basis[used], target[used], rcond=1e-9)[0] / scale
-    return correction
+    basis, target = basis.compress(used, axis=0), target[used]
+    factor, solution, failed = scipy.linalg.lapack.dposv(basis.T @ basis, target @ basis)
+    if failed or factor.diagonal().min() < 1e-2:  # too near singular for normal equations
+        solution = np.linalg.lstsq(basis, target, rcond=1e-9)[0]
+    return np.asarray(solution / scale)
 
 
 def _nothing() -> Array:

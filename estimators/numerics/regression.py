@@ -41,7 +41,7 @@ def joined(parts: Sequence[Array]) -> Array:
 
 def normalised(gram: Array) -> tuple[Array, Array]:
     """A Gram matrix scaled to a unit diagonal, and the norms that it was divided by."""
-    norms = np.sqrt(np.diag(gram))
+    norms = np.sqrt(gram.diagonal())
     norms[norms < 1e-100] = 1
     return gram / norms / norms[:, None], norms
 

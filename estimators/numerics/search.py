@@ -1,15 +1,17 @@
 """The Levenberg-Marquardt search that every iterative least-squares method shares."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning
-from .regression import invert, normalised
+from .regression import normalised
 
 #: θ -> (residuals, a function that gives their derivatives, shape (parameters, residuals)).
 Objective: TypeAlias = Callable[[Array], tuple[Array, Callable[[], Array]]]
@@ -19,8 +21,6 @@ Projection: TypeAlias = Callable[[Array], Array]
 # Stop when a Gauss-Newton step promises less than this share of the loss. On N samples that step
 # would be sqrt(N × this) standard errors long.
 _TOLERANCE = 1e-9
-# For more parameters than this, LAPACK is quicker than our own inverse.
-_SMALL = 24
 # Along a spare pole and zero a search can crawl for ever. It has ended once this many steps
 # together gain less than this chi-square, far below what chance gives to a parameter.
 _CRAWL_STEPS, _CRAWL_GAIN = 6, 0.05
@@ -90,7 +90,7 @@ def minimise(
                 sensitivities, (gram, gradient) = np.empty((len(theta), 0)), normal(theta)
             gram, norms = normalised(gram)
             gradient = gradient / norms
-            if not np.isfinite(gram.sum() + loss):
+            if not math.isfinite(gram.trace() + loss):
                 return Minimum(theta, residuals, sensitivities, np.inf, iteration, False)
             done = loss <= exact or loss > (1 - least_gain) * losses[-5] or not len(theta)
             done = done or -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
@@ -121,16 +121,15 @@ def minimise(
 
 
 def _step(gram: Array, gradient: Array, damping: float) -> Array:
-    if len(gram) <= _SMALL:
-        inverse, condition = invert(gram, damping)
-        if condition < 1e8:
-            return -inverse @ gradient
+    if not len(gram):
+        return gradient
     damped = gram.copy()
-    damped.flat[:: len(gram) + 1] += damping
-    try:
-        return -np.linalg.solve(damped, gradient)
-    except np.linalg.LinAlgError:  # the damping was lost in rounding
+    damped.ravel()[:: len(gram) + 1] += damping
+    # LAPACK directly: on a small matrix, NumPy's checks take longer than the solution.
+    _, step, failed = scipy.linalg.lapack.dposv(damped.T, -gradient)
+    if failed:  # the damping was lost in rounding
         return -np.linalg.lstsq(damped, gradient)[0]
+    return np.asarray(step)
 
 
 def _allowed_step(
@@ -140,11 +139,11 @@ def _allowed_step(
     wanted = theta + _step(gram, gradient, damping) / norms
     trial = project(wanted)
     free = trial == wanted
-    if free.all() or not free.any():
+    if np.count_nonzero(free) in (0, len(free)):
         return trial
-    held = ((trial - theta) * norms)[~free]
-    pull = gradient[free] + gram[np.ix_(free, ~free)] @ held
-    trial[free] = theta[free] + _step(gram[np.ix_(free, free)], pull, damping) / norms[free]
+    rows = gram[free]
+    pull = gradient[free] + rows @ ((trial - theta) * norms * ~free)
+    trial[free] = theta[free] + _step(rows[:, free], pull, damping) / norms[free]
     return project(trial)
 
 

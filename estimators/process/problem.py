@@ -16,10 +16,11 @@ import numpy as np
 from ...core.arrays import Array, ConstVector, Matrix
 from ...core.maths.compiled import Kernel
 from ...core.maths.conversions import whole_samples
-from ...core.maths.filtering import filtered
+from ...core.maths.filtering import divide_rows, filtered, multiply_rows
 from ..numerics.pem.structure import monic
 from ..numerics.regression import lagged, orthonormal
 
+_ONE = np.ones(1)
 _STEP = 1e-6
 _FASTEST = 0.02
 
@@ -81,6 +82,8 @@ class Problem:
         ends = np.cumsum([0, *(len(y) + lead for _, y in signals)])
         self.spans = [slice(*pair) for pair in pairwise(ends)]
         self.scored = np.convolve(np.isnan(y), np.ones(form.nd + 1))[: len(y)] == 0
+        first = int(self.scored.argmax())  # a slice copies nothing, where there is no gap
+        self._counted = slice(first, None) if self.scored[first:].all() else self.scored
         self.y = np.nan_to_num(y)
         self.time = np.concatenate([np.arange(-lead, len(y)) for _, y in signals]).astype(float)
         self.pasts = (self.time < 0) * (self.u - self.u[:, self.time >= 0].mean(axis=1)[:, None])
@@ -108,51 +111,54 @@ class Problem:
         return [float(theta[self.own(index)][-1]) for index in places]
 
     def allowed(self, theta: Array) -> Array:
+        return np.minimum(np.maximum(theta, self._bounds[0]), self._bounds[1])
+
+    @cached_property
+    def _bounds(self) -> Array:
         form, slowest = self.form, np.log(100.0 * len(self.y))
         times = [(np.log(_FASTEST), slowest)] * form.lags
         if form.underdamped:
             times[1] = (np.log(0.005), np.log(20.0))
         paths = [pair for each in form.limits for pair in [*times, each.delays][: form.width]]
-        low, high = np.array(paths + [(-9, 9)] * form.nd).reshape(-1, 2).T
-        return np.asarray(np.clip(theta, low, high))
+        return np.array(paths + [(-9, 9)] * form.nd).reshape(-1, 2).T
 
-    def responses(self, index: int, values: Array) -> tuple[Array, Array]:
-        """One input's response at unit gain, that of its zero, and the same for a free past;
-        and its free responses."""
+    def responses(self, index: int, values: Array) -> Array:
+        """Rows for one input: its response at unit gain, that of its zero, and the same for a free
+        past; then its free responses."""
         form, times = self.form, np.exp(values[: self.form.lags]).tolist()
         if form.underdamped:
             spread = cmath.sqrt(times[1] ** 2 - 1)
             roots = [(side - times[1]) / times[0] for side in (spread, -spread)]
         else:
             roots = [-1 / time for time in times]
-        delay = float(values[-1]) if form.dead_time else 0.0
         count = 0 if form.at_rest else form.lags
-        forced = np.zeros((self.forced, len(self.y)))
-        free = np.zeros((count * len(self.spans), len(self.y)))
+        rows = np.zeros((self.forced + count * len(self.spans), len(self.y)))
         if index in self.instant:
-            forced[0] = self.u[index]
-            return forced, free
-        nums, poles, lag = _sampled(roots, form.integrator, delay)
-        drives = product(
-            [self.u[index], self.pasts[index]][: 1 + self.free_past], range(1 + form.zero)
-        )
-        for row, (drive, power) in zip(forced, drives, strict=True):
-            for span in self.spans:
-                u = drive[span]
-                row[span][lag:] = filtered(nums[power], poles, u - u[0])[: len(u) - lag]
+            rows[0] = self.u[index]
+            return rows
+        modes = _with_roots([*map(cmath.exp, roots)])
+        delay = float(values[-1]) if form.dead_time else 0.0
+        nums, poles, lag = _sampled(_with_roots(roots), modes, form.integrator, delay)
+        drives = [self.u[index], self.pasts[index]][: 1 + self.free_past]
+        for number, span in enumerate(self.spans):
+            for at, (drive, power) in enumerate(product(drives, range(1 + form.zero))):
+                first, late = drive[span.start], rows[at : at + 1, span.start + lag : span.stop]
+                np.subtract(drive[span.start : span.stop - lag], first, out=late[0])
+                multiply_rows(nums[power], late)
+                divide_rows(poles, late)
                 if not power:
-                    row[span] += u[0] * (self.time[span] if form.integrator else 1)
-        poles = _with_roots([*map(cmath.exp, roots)])
-        for number, span in enumerate(self.spans if count else ()):
-            pulses = np.eye(count, span.stop - span.start - self.lead)
-            pulses[1:] -= pulses[:1]  # a difference stays well apart from the slow response
-            rows = slice(number * count, (number + 1) * count)
-            free[rows, span.start + self.lead : span.stop] = filtered(np.ones(1), poles, pulses)
-        return forced, free
+                    rows[at, span] += first * (self.time[span] if form.integrator else 1)
+            for mode in range(count):
+                at = self.forced + number * count + mode
+                free = rows[at : at + 1, span.start + self.lead : span.stop]
+                # A difference stays well apart from the slow response.
+                free[0, : mode + 1] = ([-1, 1] if mode else [1])[: free.size]
+                divide_rows(modes, free)
+        return rows
 
     def whitened(self, rows: Array, d: Array) -> Array:
         """Filtered by D, at the samples that count."""
-        return (filtered(d, np.ones(1), rows) if len(d) > 1 else rows)[..., self.scored]
+        return (filtered(d, _ONE, rows) if len(d) > 1 else rows)[..., self._counted]
 
     def solve(self, theta: Array) -> "Solution":
         return Solution(self, theta)
@@ -179,10 +185,9 @@ class Solution:
         self.problem, self.theta = problem, theta
         self.d = monic(theta[problem.inputs * problem.form.width :])
         self.paths = [
-            np.vstack(problem.responses(index, theta[problem.own(index)]))
-            for index in range(problem.inputs)
+            problem.responses(index, theta[problem.own(index)]) for index in range(problem.inputs)
         ]
-        self.rows = np.vstack([*self.paths, problem.constants])
+        self.rows = np.concatenate([*self.paths, problem.constants])
         self.regressors = problem.whitened(self.rows, self.d)
         target = problem.whitened(problem.y, self.d)
         if linear is not None:
@@ -200,7 +205,7 @@ class Solution:
         for index, path in enumerate(self.paths):
             weights = self.linear[index * len(path) : (index + 1) * len(path)]
             for step in _STEP * np.eye(problem.form.width):
-                moved = np.vstack(problem.responses(index, self.theta[problem.own(index)] + step))
+                moved = problem.responses(index, self.theta[problem.own(index)] + step)
                 rows.append(problem.whitened(weights @ (path - moved) / _STEP, self.d))
         if problem.form.nd:
             disturbance = problem.y - self.linear @ self.rows
@@ -213,10 +218,9 @@ def _with_roots(roots: Sequence[complex]) -> Array:
     return np.array([1.0, -sum(roots).real, math.prod(roots).real][: len(roots) + 1])
 
 
-def _sampled(roots: Sequence[complex], integrator: bool, delay: float) -> tuple[Array, Array, int]:
-    """The lags with these poles at unit gain, behind a hold and a dead time: the numerators of
-    G(s) and of s G(s), the denominator, and the whole lag."""
-    den, poles = _with_roots(roots), _with_roots([*map(cmath.exp, roots)])
+def _sampled(den: Array, poles: Array, integrator: bool, delay: float) -> tuple[Array, Array, int]:
+    """For lags at unit gain, whose denominator `den` is `poles` when sampled, behind a hold and a
+    dead time: the numerators of G(s) and of s G(s), the denominator, and the whole lag."""
     gain = den[-1]
     if integrator:
         den, poles = np.append(den, 0), np.convolve(poles, [1, -1])

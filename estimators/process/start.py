@@ -59,7 +59,7 @@ def start_values(problem: Problem) -> list[Array]:
     picks: dict[int, list[Array]] = {}
     for index in list(range(problem.inputs)) * (1 + (problem.inputs > 1)):
         others = [problem.responses(at, values) for at, values in chosen.items() if at != index]
-        known = np.vstack([problem.constants, *(rows for pair in others for rows in pair)])
+        known = np.vstack([problem.constants, *others])
         grid = _scan(problem, index, known, monic(noise))
         picks[index] = [
             np.append(grid.shapes[shape], grid.delays[delay])[: form.width]
@@ -127,7 +127,7 @@ def _scan(problem: Problem, index: int, known: Array, d: Array) -> _Grid:
     losses, inverse = np.zeros((2, len(shapes), len(delays), len(fractions)))
     for number, part in np.ndindex(len(shapes), len(fractions)):
         values, place = np.append(shapes[number], fractions[part]), (number, slice(None), part)
-        forced, free = problem.responses(index, values[: form.width])
+        forced, free = np.split(problem.responses(index, values[: form.width]), [problem.forced])
         basis = orthonormal(problem.whitened(np.vstack([known, free]), d))[0]
         target = problem.whitened(problem.y, d)
         target = target - basis @ target @ basis
