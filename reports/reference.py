@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..core.errors import InputError, unknown
@@ -17,6 +18,8 @@ from .tables import Table
 _TOPICS = ("suites", *REGISTRIES)
 # The tables of a scenario file that have no kind.
 _TABLES: dict[str, type[Settings]] = {"scenario": Scenario, "gates": Gate}
+# A setting that so many kinds have alike is described once for its page.
+_SHARED = 4
 
 
 def listing(topic: str | None, brief: bool = False) -> dict[str, list[dict[str, Any]]]:
@@ -94,17 +97,34 @@ def reference_pages() -> dict[str, str]:
         "scenario": {"top level": Scenario, "gates": Gate}
     }
     topics |= {name: registry.kinds for name, registry in REGISTRIES.items()}
-    pages = {}
-    for topic, kinds in topics.items():
-        parts = [f"# {topic.capitalize()}", "<!-- Written by docs/write_reference.py. -->"]
-        for kind, declared in kinds.items():
-            parts += [f"## {kind}", description(declared).replace("``", "`")]
-            rows = [
-                f"| `{each.name}` | {each.default} | {each.meaning.replace('|', '&#124;')} |"
-                for each in settings(declared)
-            ]
-            if rows:
-                header = ["| setting | default | meaning |", "| --- | --- | --- |"]
-                parts.append("\n".join(header + rows).replace("``", "`"))
-        pages[f"{topic}.md"] = "\n\n".join(parts) + "\n"
-    return pages
+    return {f"{topic}.md": _page(topic, kinds) for topic, kinds in topics.items()}
+
+
+def _page(topic: str, kinds: Mapping[str, type[Settings]]) -> str:
+    rows = {
+        kind: {
+            each.name: f"| `{each.name}` | {each.default} | {each.meaning.replace('|', '&#124;')} |"
+            for each in settings(declared)
+        }
+        for kind, declared in kinds.items()
+    }
+    counts = Counter(pair for own in rows.values() for pair in own.items())
+    shared: dict[str, str] = {}
+    for (name, row), count in counts.most_common():
+        if count >= _SHARED:
+            shared.setdefault(name, row)
+    parts = [f"# {topic.capitalize()}", "<!-- Written by docs/write_reference.py. -->"]
+    if shared:
+        parts += ["## Shared settings", _table(shared.values())]
+    for kind, own in rows.items():
+        parts += [f"## {kind}", description(kinds[kind])]
+        common = [name for name, row in own.items() if shared.get(name) == row]
+        if rest := [row for name, row in own.items() if name not in common]:
+            parts.append(_table(rest))
+        if common:
+            parts.append(f"[Shared](#shared-settings): `{'`, `'.join(common)}`.")
+    return "\n\n".join(parts).replace("``", "`") + "\n"
+
+
+def _table(rows: Iterable[str]) -> str:
+    return "\n".join(["| setting | default | meaning |", "| --- | --- | --- |", *rows])

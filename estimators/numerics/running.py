@@ -66,11 +66,16 @@ def grows(record: Record) -> bool:
     return bool((np.abs(late - early.mean(axis=0)).max(axis=0) > 3 * np.ptp(early, axis=0)).any())
 
 
+def outgrows(change: float, record: Record) -> bool:
+    """Whether a `growth` doubles a run over a record that stays bounded."""
+    return change > np.log(2) and not grows(record)
+
+
 def stable_if_the_plant_is(fit: Callable[[bool], M], records: Sequence[Record]) -> M:
     """`fit(stable)`: left free, unless that gives an unstable model of a bounded open loop."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         model, longest = fit(False), max(records, key=len)
-    if is_unstable(growth(model, len(longest))) and not (grows(longest) or shows_feedback(longest)):
+    if outgrows(growth(model, len(longest)), longest) and not shows_feedback(longest):
         return fit(True)
     for each in caught or ():
         warnings.warn(each.message, stacklevel=2)

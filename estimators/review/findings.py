@@ -12,7 +12,7 @@ from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ..numerics.feedback import has_set_point, shows_feedback
 from ..numerics.frozen import frozen_samples
-from ..numerics.running import grows, is_unstable
+from ..numerics.running import is_unstable, outgrows
 from .excitation import is_undetermined, lack_of_excitation, plant_parameters
 from .model_error import ModelError
 from .replay import Replay
@@ -28,8 +28,6 @@ _STEADY_SLOPE = 4
 _SURE = 0.06
 # Up to this `growth`, feedback hides whether a mode is unstable or only slow.
 _BARELY_UNSTABLE = 4
-# Without feedback, a `growth` that doubles a run over its record needs the record to grow too.
-_DOUBLES = 0.7
 # Beyond this `growth` a mode outlasts the record, and beyond the second it lasts for much of it.
 _OUTLASTS, _LASTS = -2, -30
 # So many parameters are counted at most. A model with more ties them together, as a prior does,
@@ -78,7 +76,7 @@ def _instability(replay: Replay) -> list[str]:
         is_sure = replay.growth > _BARELY_UNSTABLE and replay.is_confirmed_unstable
         is_doubtful = is_unstable(replay.growth) and not is_sure
     else:
-        is_doubtful = replay.growth > _DOUBLES and not grows(replay.longest)
+        is_doubtful = outgrows(replay.growth, replay.longest)
     if is_doubtful:
         factor = np.exp(min(replay.growth, 700))
         return [

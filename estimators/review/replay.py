@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.gaps import bridged
 from ...core.models.base import Model
-from ...core.models.linear import LinearModel
+from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.record import Record
 from ..numerics.feedback import has_set_point, shows_feedback
 from ..numerics.regression import lagged, least_squares
@@ -92,13 +92,23 @@ class Replay:
         """Whether the model is unstable, and the record that of a stable plant in open loop."""
         return is_unstable(self.growth) and not self.is_held and not grows(self.longest)
 
+    @cached_property
+    def loop(self) -> StateSpaceModel | None:
+        """The model in the record's loop, where it needs one and that is known."""
+        if self.is_held and isinstance(self.model, LinearModel):
+            return in_loop(self.model, self.longest)
+        return None
+
     @property
     def upsets_its_loop(self) -> bool:
         """Whether the record's controllers, which held the plant, do not hold the model."""
-        if not (self.is_held and isinstance(self.model, LinearModel)) or grows(self.longest):
+        if self.loop is None or not self.pieces or grows(self.longest):
             return False
-        loop = in_loop(self.model, self.longest)
-        return loop is not None and growth(loop, len(self.longest)) > _ROUNDING
+        if growth(self.loop, len(self.longest)) > _ROUNDING:
+            return True
+        # The errors of a right model are the noise's part of y here, and so no larger than y.
+        squares = np.nanmean((self.measured - self.simulated) ** 2, axis=0)
+        return bool((squares > 2 * np.nanvar(self.measured, axis=0)).any())
 
     @property
     def is_confirmed_unstable(self) -> bool:

@@ -8,6 +8,7 @@ from plantbench.core import InputError, Model, Record
 from plantbench.core.maths.criteria import fit_percent, relative_error
 from plantbench.estimators import ARX, OE, Auto
 from plantbench.estimators.auto.held_out import confidence_set
+from plantbench.estimators.auto.samples import without_wild
 from plantbench.estimators.structure.search import Search
 
 OMEGA = np.geomspace(0.003, 3, 50)
@@ -49,6 +50,17 @@ def test_spikes_a_gap_and_a_frozen_sensor_cost_little():
     y[400:430], y[600:660] = np.nan, y[600]
     model = Auto().fit(Record(u, y))
     assert (error(model) < 0.015, model.details["outliers"]) == (True, 3)
+
+
+def test_a_trip_is_mended_and_a_step_tests_response_is_not():
+    u, e = signals(3, 1000)
+    y = lfilter(B, F, u) + e
+    trip = lfilter([1], [1, -0.7], -3.0 * (abs(np.arange(1000) - 500) < 4))
+    mended, mask = without_wild(Record(u, y + trip), (e + trip)[:, None])
+    assert abs(mended.y[:, 0] - y).max() < 0.2  # some deviations of the noise
+    assert 10 < mask.sum() < 30
+    step = 1.0 * (np.arange(1000) > 850)
+    assert not without_wild(Record(step, lfilter(B, F, step) + e), e[:, None])[1].any()
 
 
 def test_a_loop_that_the_record_does_not_state_gives_the_plant(simulate):

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from plantbench.core import Estimate, EstimationError, ExcitationWarning, InputError, Record
+from plantbench.core.errors import ExtrapolationWarning
 from plantbench.core.maths.criteria import fit_percent
 from plantbench.core.models.block_oriented import BlockOrientedModel, gathered
 from plantbench.core.models.static_maps import CustomMap
@@ -186,3 +187,12 @@ def test_poor_data_and_settings_are_reported():
         HammersteinWiener().fit(data[:12])
     with pytest.raises(InputError, match='input_map: unknown map "deadzone"; did you mean'):
         Hammerstein(input_map="deadzone")
+
+
+@pytest.mark.parametrize("method", [Hammerstein(), WienerHammerstein(nb=2, nf=2)])
+def test_a_run_far_beyond_the_fitted_range_warns_also_after_saving(method):
+    u = np.random.default_rng(0).uniform(-1, 1, 300)
+    model = Estimate.from_json(method.fit(Record(u, resonant(u + 0.3 * u**2))).to_json())
+    model.simulate(1.5 * u)
+    with pytest.warns(ExtrapolationWarning, match="u leaves the range"):
+        model.simulate(4 * u)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from plantbench.core import ControlLaw, Estimate, Record
 from plantbench.core.errors import (
@@ -179,3 +180,17 @@ def test_a_short_record_gives_a_model_or_says_so(looped, method):
         method().fit(record[:12])
     least = int(str(refusal.value).split()[-1])
     assert np.isfinite(list(method().fit(record[:least]).parameters.values())).all()
+
+
+def test_noise_at_a_records_ends_does_not_move_an_integrators_steady_input():
+    a = np.poly([1, 0.95, 0.93])
+    b, law = np.array([0, 1e-4]), ControlLaw([0.3, -0.299], [1, -1])
+    loop = law.characteristic(b, a)
+    for seed in range(3):
+        r, e = np.random.default_rng(seed).standard_normal((2, 2000))
+        r, e = r[:20].repeat(100), 0.03 * e
+        u = lfilter(np.convolve(a, law.num), loop, r - e)
+        y = e + lfilter(np.convolve(b, law.num), loop, r - e)
+        model = ClosedLoopIV(na=3, nb=1).fit(Record(u + 5, y, r=r, controller=law))
+        # A plain mean of the equation errors is off by about 0.03 × 3 / 2000 / 1e-4 = 0.45.
+        assert -model.offset / model.b[0].sum() == pytest.approx(5, abs=0.02)

@@ -58,6 +58,31 @@ def test_the_true_model_passes_in_closed_loop(pole, logged):
         assert not said(PolynomialModel(b=B, a=[1, -pole]), record)
 
 
+def test_a_model_that_its_own_loop_would_not_hold_diverges():
+    record = closed_loop(1.05, ControlLaw([2, -1.8], [1, -1]))
+    # A spare pole all but cancels its zero, so it grows too slowly to show in the errors.
+    b, a = np.convolve(B, [1, -1.00101]), np.convolve([1, -1.05], [1, -1.001])
+    assert "diverges in the record's loop" in said(PolynomialModel(b=b, a=a), record)
+
+
+def test_an_unstable_model_of_a_stable_plant_in_a_loop_is_doubted():
+    whole = closed_loop(0.8, ControlLaw([2, -1.8], [1, -1]))
+    b, a = np.convolve(B, [1, -1.01]), np.convolve(A, [1, -1.0101])
+    record = Record(whole.u + 50, whole.y, r=whole.r)
+    assert "record does not confirm" in said(PolynomialModel(b=b, a=a), record)
+
+
+def test_a_run_that_grows_threefold_over_a_bounded_open_loop_is_doubted():
+    b, a = np.convolve(B, [1, -1.00109]), np.convolve(A, [1, -1.0011])
+    assert "grows 3-fold" in said(PolynomialModel(b=b, a=a), open_loop())
+
+
+def test_a_wrong_offset_of_an_integrator_is_seen_in_its_loop():
+    record = closed_loop(1.0, ControlLaw([0.5, -0.498], [1, -1]))
+    assert not said(PolynomialModel(b=B, a=[1, -1], offset=0.0), record)
+    assert said(PolynomialModel(b=B, a=[1, -1], offset=1.0), record)
+
+
 def test_noise_that_a_regulator_feeds_back_is_no_error_of_the_model():
     assert not said(TRUE, closed_loop(0.8, ControlLaw([3, -2], [1, -1]), moves=0))
 

@@ -1,11 +1,14 @@
+import warnings
+
 import numpy as np
 import pytest
 
 from plantbench.core import PolynomialModel
-from plantbench.estimators import ARMAX
-from plantbench.harness.metrics.base import METRICS, Evidence
+from plantbench.estimators import ARMAX, FastSampling
+from plantbench.harness.metrics.base import METRICS, Evidence, Outcome
+from plantbench.harness.metrics.response import ValidationFit
 from plantbench.harness.trial import run_trial
-from plantbench.scenarios import Scenario
+from plantbench.scenarios import Scenario, load
 from plantbench.scenarios.user_estimator import as_estimator
 
 USUAL = [kind() for kind in METRICS.kinds.values() if kind.usual]
@@ -28,6 +31,14 @@ def test_a_wrong_delay(loop):
     scores = score(loop, PolynomialModel(a=[1, -0.8], b=[0, 0, 0.2])).scores
     assert scores["delay_correct"] == 0
     assert "truth:a1" not in scores
+
+
+def test_spare_modes_do_not_spoil_the_start_of_a_run_in_the_loop():
+    evidence = Evidence.of(load("league/unstable").cases()[0].scenario, 7003)
+    with warnings.catch_warnings(action="ignore"):
+        model = FastSampling().at_order(6, (1,), evidence.record).fit(evidence.record)
+    # The plant has order 2. A state that is fitted to the first samples alone gives a FIT of -555.
+    assert ValidationFit().score(Outcome(evidence, model)) > 80
 
 
 def test_an_unstable_plant_is_validated_inside_its_loop(loop):
