@@ -57,6 +57,7 @@ def test_statsmodels_agrees_with_arx(simulate):
     assert peer.standard_errors == pytest.approx(own.standard_errors, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_in_a_kernel(tmp_path, monkeypatch):
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

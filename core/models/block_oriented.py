@@ -12,7 +12,7 @@ from ..maths.filtering import filtered
 from ..maths.polynomials import stabilise
 from ..record import Record
 from .base import Model
-from .black_box import warn_beyond
+from .black_box import range_of, warn_beyond
 from .polynomial import PolynomialModel
 from .static_maps import StaticMap
 
@@ -64,6 +64,15 @@ class BlockOrientedModel(Model):
             for channel, block in enumerate(layer, 1)
             for name, value in block.parameters.items()
         }
+
+    def fitted_to(self, records: Sequence[Record]) -> Self:
+        """With the range of these records, and a run that starts at rest at their mean input."""
+        level, layers = np.vstack([record.u for record in records]).mean(axis=0), []
+        for layer in self.layers:
+            pairs = [_at_rest(block, level, channel) for channel, block in enumerate(layer)]
+            layers.append(tuple(block for block, _ in pairs))
+            level = np.array([output for _, output in pairs])
+        return replace(self, layers=tuple(layers), seen=range_of(records))
 
     def vector(self) -> Array:
         """The parameters for a search. An offset gives way to the output at the operating input."""
@@ -184,6 +193,16 @@ def gathered(traces: Sequence[Trace], size: int) -> Array:
     for output, trace in enumerate(traces):
         rows[trace.places, output] = trace.rows
     return rows
+
+
+def _at_rest(block: Block, level: Array, channel: int) -> tuple[Block, float]:
+    """For these steady signals ahead of its layer, the block that starts there, and its output."""
+    if isinstance(block, StaticMap):
+        return block, float(block(level[channel]))
+    if _has_offset(block):
+        own = level if len(block.b) == len(level) else level[[channel]]
+        block = replace(block, operating_input=own)
+    return block, _level(block)
 
 
 def _size(block: Block) -> int:

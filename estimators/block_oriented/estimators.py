@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.models.black_box import range_of
 from ...core.models.block_oriented import Block, BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import CustomMap, LimitMap, StaticMap
@@ -64,7 +63,7 @@ class BlockOriented(PlantEstimator[BlockOrientedModel]):
         starts = (BlockOrientedModel(layers=layers) for layers in self._starts(records))
         model = best_of(starts, records, self.max_iterations).finished(records[0].dt)
         check_excitation(model.layers[0], records)
-        return replace(model, seen=range_of(records))
+        return model.fitted_to(records)
 
     def _input_layers(self, form: Form, records: Sequence[Record]) -> list[list[StaticMap]]:
         """Maps near the identity, and maps shaped by a first look at the data."""

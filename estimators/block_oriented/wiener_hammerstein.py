@@ -12,7 +12,6 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.polynomials import pad
 from ...core.maths.selection import bic
-from ...core.models.black_box import range_of
 from ...core.models.block_oriented import BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import SeriesMap, StaticMap
@@ -104,10 +103,9 @@ class WienerHammerstein(PlantEstimator[BlockOrientedModel]):
         check_excitation(parts[0].layers[0], records)
         return BlockOrientedModel(
             layers=tuple(zip(*(part.blocks for part in parts), strict=True)),
-            seen=range_of(records),
             dt=records[0].dt,
             details={key: sum(part.details[key] for part in parts) for key in parts[0].details},
-        )
+        ).fitted_to(records)
 
     def _of_output(self, records: Sequence[Record]) -> BlockOrientedModel:
         searched = _first(records, _SEARCHED_SAMPLES)

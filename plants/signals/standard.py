@@ -1,11 +1,9 @@
 """Steps, ramps, noise, binary sequences and sines."""
 
-from functools import cache
 from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
-import scipy
 from pydantic import Field
 
 from ...core.arrays import Array
@@ -13,6 +11,7 @@ from ...core.errors import SettingError
 from ...core.maths.conversions import whole_samples
 from ...core.settings import ONE_OR_MORE, Coefficients, Count, NonNegative, Positive
 from .base import Signal, Slot
+from .shift_register import maximal_length
 
 
 class Constant(Signal):
@@ -116,17 +115,12 @@ class PRBS(_Excitation):
 
     def generate(self, slot: Slot) -> Array:
         needed = -(-slot.samples // self.hold) * slot.channels
-        bits = _maximal_length(self.order or min(max(needed.bit_length(), 2), 24))
+        bits = maximal_length(self.order or min(max(needed.bit_length(), 2), 24))
         start = slot.streams.generator("start").integers(len(bits))
         start += slot.channel * len(bits) // slot.channels
         chosen = bits[(start + np.arange(slot.samples) // self.hold) % len(bits)]
         values: Array = self.mean + self.amplitude * (2.0 * chosen - 1)
         return values
-
-
-@cache
-def _maximal_length(order: int) -> Array:
-    return np.asarray(scipy.signal.max_len_seq(order)[0])
 
 
 def _check_nyquist(place: str, frequency: float, dt: float) -> None:

@@ -27,7 +27,7 @@ def error(model):
     return relative_error(model.sampled_response(OMEGA)[:, 0, 0], true)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
 def test_it_is_as_good_as_the_right_structure(seed):
     u, e = signals(seed)
     record = Record(u + 30, 7 + lfilter(B, F, u) + e)
@@ -74,6 +74,7 @@ def test_a_loop_that_the_record_does_not_state_gives_the_plant(simulate):
         assert error(Auto().fit(Record(record.u, record.y))) < 0.15
 
 
+@pytest.mark.slow
 def test_no_model_diverges_on_a_drifting_record():
     for seed in range(2):
         u, e = signals(seed, 300)

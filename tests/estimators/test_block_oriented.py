@@ -196,3 +196,10 @@ def test_a_run_far_beyond_the_fitted_range_warns_also_after_saving(method):
     model.simulate(1.5 * u)
     with pytest.warns(ExtrapolationWarning, match="u leaves the range"):
         model.simulate(4 * u)
+
+
+def test_a_run_starts_at_rest_however_far_the_search_has_moved_the_map():
+    u = np.random.default_rng(0).uniform(0, 100, 300)
+    valve = CustomMap(function=lambda x, power: x**power, values=[1])
+    model = Hammerstein(**FIRST, input_map=valve).fit(Record(u, lfilter([0, 1], [1, -0.7], u**0.5)))
+    assert model.simulate(np.full(9, u.mean())) == pytest.approx(u.mean() ** 0.5 / 0.3, rel=1e-4)

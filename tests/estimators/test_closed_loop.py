@@ -75,6 +75,7 @@ def test_experiments_may_have_different_controllers(looped, method):
     [Direct(nk=2, nc=0, nd=1), Indirect(nk=2, nc=0, nd=1), ClosedLoopIV(nk=2, nd=1)],
     ids=lambda method: method.kind,
 )
+@pytest.mark.slow
 def test_errors_are_as_large_as_the_standard_errors_say(looped, method, name):
     noise = {"d": [1, -0.6], "noise_sd": 0.03}
     models = [method.fit(looped(name, seed, noise, 1000)) for seed in range(30)]

@@ -143,6 +143,7 @@ def test_instruments_remove_the_bias_of_least_squares(simulate):
         assert (abs(np.mean(found) - 4) > 4 * np.std(found) / np.sqrt(12)) == biased
 
 
+@pytest.mark.slow
 def test_only_the_loop_methods_are_unbiased_and_honest_under_coloured_noise(loop):
     noise = {"kind": "coloured-noise", "size": 0.15, "time_constant": 0.3}
     records = [loop(seed=seed, faults=[noise], samples=1500) for seed in range(24)]

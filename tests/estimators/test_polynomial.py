@@ -110,6 +110,7 @@ def test_records_are_separate_experiments(simulate, estimator):
     np.testing.assert_allclose(np.convolve(model.a, model.f[0]), PLANT["a"], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_oe_intervals_hold_under_coloured_noise(simulate):
     plant = {"kind": "polynomial", "b": [0, 0.2], "f": [1, -0.8], "d": [1, -0.8], "noise_sd": 0.1}
     inside = []

@@ -60,6 +60,7 @@ def test_priors_are_not_reported_as_estimates(fitted):
     assert "kb (" in model.identifiability()
 
 
+@pytest.mark.slow
 def test_the_errors_of_the_closed_loop_stage_are_of_the_stated_size():
     scores = []
     for seed in range(10):
@@ -101,6 +102,7 @@ def test_other_units_give_the_same_zone(fitted):
 
 
 @pytest.mark.parametrize("windows", ["weld", None])
+@pytest.mark.slow
 def test_records_may_start_and_end_anywhere(windows):
     (first, truth), second = run(2), run(2, experiment=1)[0]
     cut = slice(int(truth.events[0].start) + 25, int(truth.events[1].start) + 150)

@@ -60,6 +60,7 @@ def test_a_worker_with_other_libraries_is_refused(dask, loop, write, monkeypatch
         run(write(loop), scheduler=dask[0])
 
 
+@pytest.mark.slow
 def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
     dask, loop, write, tmp_path, alive, assert_same
 ):

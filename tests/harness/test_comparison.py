@@ -32,6 +32,7 @@ def verdicts(found):
     return {change.metric: change.verdict for change in found.changes}
 
 
+@pytest.mark.slow
 def test_a_real_estimator_that_loses_a_fifth_of_its_accuracy(loop, tmp_path, cli):
     method = ARMAX(na=1, nb=1, nc=2)
 
@@ -86,6 +87,7 @@ def test_scales():
     )
 
 
+@pytest.mark.slow
 def test_chance_alone_seldom_fails_a_comparison_of_many_metrics():
     rng = np.random.default_rng(1)
 

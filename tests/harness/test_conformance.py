@@ -28,7 +28,12 @@ def having(found, verdict):
     return {result.check: result.detail for result in found.results if result.verdict == verdict}
 
 
-@pytest.mark.parametrize("kind", ESTIMATORS.kinds)
+COSTLY = ("auto", "regenerative-grey-box", "wiener-hammerstein")
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k in COSTLY)) for k in ESTIMATORS.kinds]
+)
 def test_every_built_in_passes(checker, kind):
     found = checker.check(kind)
     assert (having(found, "failed"), found.results[0].verdict) == ({}, "passed")

@@ -117,6 +117,7 @@ def test_score_silent_and_needless_by_hand():
     assert (overall.score, overall.n) == pytest.approx(((a.score + b.score) / 2, 6))
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_difference_covers():
     draws, covered = np.random.default_rng(0), 0
     for _ in range(150):

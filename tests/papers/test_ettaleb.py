@@ -27,6 +27,7 @@ def test_the_loops_are_the_arma_processes_of_equation_3(scenario, s, beta):
     assert record.y[200:, 0] - 1 == pytest.approx(arma[200:], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_verdicts_hold_with_fewer_runs(monkeypatch):
     for module in (delay, parameters, proposition):
         monkeypatch.setattr(module, "_SEEDS", 30)

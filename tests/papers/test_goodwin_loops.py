@@ -8,6 +8,7 @@ def cells(*parts):
     return {item.cell: item for part in parts for item in part() if isinstance(item, Cell)}
 
 
+@pytest.mark.slow
 def test_design_and_bias_have_their_documented_verdicts(monkeypatch):
     monkeypatch.setattr(bias, "_RUNS", 30)
     monkeypatch.setattr(equal_power, "_RUNS", 60)

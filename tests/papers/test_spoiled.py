@@ -23,6 +23,7 @@ from plantbench.papers.study import Cell
         ("vinsonneau.figures.reconstruction", {}, "regenerative-grey-box", "Figure 4"),
     ],
 )
+@pytest.mark.slow
 def test_a_study_fails_with_spoiled_estimators(monkeypatch, part, fewer, kind, table):
     module, name = f"plantbench.papers.{part}".rsplit(".", 1)
     for constant, runs in fewer.items():

@@ -10,6 +10,7 @@ from plantbench.papers.vinsonneau import Vinsonneau, procedure
 from plantbench.scenarios import load
 
 
+@pytest.mark.slow
 def test_the_verdicts_hold_with_fewer_runs(monkeypatch):
     monkeypatch.setattr(procedure, "_SEEDS", 1)
     items = [item for part in Vinsonneau.parts for item in part()]

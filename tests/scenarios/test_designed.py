@@ -56,6 +56,7 @@ def test_the_bundled_closed_loop_has_the_designed_reference():
     assert reference.den == pytest.approx(design.den)
 
 
+@pytest.mark.slow
 def test_the_example_widens_the_bandwidth_and_finds_the_resonance():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "widen_bandwidth.py"))
     first, *_, last = example["widen"]()

@@ -19,6 +19,7 @@ def drawn(loop):
     return loop | {"samples": 50}
 
 
+@pytest.mark.slow
 def test_each_way_has_its_distribution(drawn):
     drawn["plant"]["noise_sd"] = {"log_uniform": [0.01, 1]}
     drawn["reference"] |= {"hold": {"uniform": [1, 3]}, "sd": {"choice": [1, 1, 4]}}

@@ -278,6 +278,7 @@ def test_a_band_is_that_of_the_closed_form():
 
 
 @pytest.mark.parametrize("estimator", [OE(nb=1, nf=1), Process(dead_time=False)])
+@pytest.mark.slow
 def test_a_band_covers_the_truth_as_often_as_it_says(estimator):
     true, times, covered = ProcessModel(gain=[2], tp=[8]), [3, 10, 60], []
     for seed in range(60):

@@ -143,6 +143,7 @@ def test_a_model_without_input_is_told_the_number_of_samples():
 @pytest.mark.parametrize(
     "estimator", [EachOutput(estimators=ARX(na=1, nb=1)), MatrixARX(na=1, nb=1)]
 )
+@pytest.mark.slow
 def test_forecasts_from_short_records_hold_as_often_as_they_say(estimator):
     inside = []
     for seed in range(40):

@@ -97,6 +97,7 @@ def test_the_twin_has_the_model_the_noise_and_the_input(log, found):
     assert np.std(record.y - truth.model.simulate(record)) == pytest.approx(0.05, rel=0.15)
 
 
+@pytest.mark.slow
 def test_nothing_is_fitted_across_a_gap_or_to_a_spike(log):
     # Rows 150 to 194 are lost, so the plant's state leaps between two rows.
     found = identify(log.assign(time=range(600)).drop(range(150, 195)), inputs="u", outputs="y")

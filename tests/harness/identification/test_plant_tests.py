@@ -76,6 +76,7 @@ def test_a_test_record_gives_only_its_warm_up():
     assert shifted.best.validation_rmse == pytest.approx(3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_logger_that_repeats_its_row_is_left_out():
     log = frame(binary(900, 30))
     log[200:320] = log.iloc[200].to_numpy()
