@@ -188,7 +188,9 @@ class PolynomialModel(LinearModel):
         if len(self.a) == 1:
             a, f = _one(), [np.convolve(true.a, each) for each in true.f]
             c, d = true.c, np.convolve(true.a, true.d)
-            offset = offset / true.a.sum() if true.a.sum() else offset * np.inf if offset else 0.0
+            if offset:  # behind an integrator it is a drift, which no constant stands for
+                integrates = np.abs(np.roots(true.a) - 1).min(initial=1) < 1e-7
+                offset = np.inf if integrates else offset / true.a.sum()
         elif len(true.f) == 1 and len(self.f[0]) == 1:
             a, f = np.convolve(true.a, true.f[0]), [_one()]
             c, d, offset = np.convolve(true.c, true.f[0]), true.d, offset * true.f[0].sum()

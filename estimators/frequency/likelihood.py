@@ -45,11 +45,11 @@ def _minimum_phase(polynomial: Array) -> tuple[Array, float]:
     return pad(np.atleast_1d(np.poly(roots / size**2).real), len(polynomial)), float(size.prod())
 
 
-def _colour(errors: Array) -> Array:
-    """The power of the errors near each of them, over its mean."""
+def _colour(errors: Array, kept: Array) -> Array:
+    """The noise's power near each error, over its mean. `kept` is the share that a fit left."""
     window = np.hanning(min(_NEIGHBOURS + len(errors) // 40, len(errors)))
-    near = np.convolve(errors**2, window, "same") / np.convolve(errors * 0 + 1, window, "same")
-    return np.asarray(near / (np.mean(errors**2) + 1e-300))
+    near = np.convolve(errors**2, window, "same") / np.convolve(kept, window, "same")
+    return np.asarray(near * kept.sum() / (errors @ errors + 1e-300))
 
 
 class _BandLimited(LinearEstimator[M], Constrained):
@@ -170,7 +170,9 @@ class _BandLimited(LinearEstimator[M], Constrained):
             covariance = variance * jacobian @ inverse[:size, :size] @ jacobian.T
         else:  # nothing has whitened the errors
             influence = jacobian @ inverse[:size] @ best.sensitivities
-            colour = _colour(best.residuals)
+            # The fit absorbs the errors at the few frequencies that a slow plant rests on.
+            leverage = np.einsum("ij,ij->j", inverse @ best.sensitivities, best.sensitivities)
+            colour = _colour(best.residuals, np.clip(1 - leverage, 0.01, 1))
             covariance, slow_power = variance * influence * colour @ influence.T, colour[0]
         model = self._model(discrete, best.theta, ratio)
         if self.offset:  # a mean under a Hann taper has 3/2 the variance of a plain one

@@ -33,6 +33,10 @@ _OUTLASTS, _LASTS = -2, -30
 # So many parameters are counted at most. A model with more ties them together, as a prior does,
 # and a table of the response has none to count.
 _MOST_PARAMETERS = 30
+_NO_BETTER = (
+    "the model's free run does no better than the mean on its own record; check the delay, the "
+    "orders, and whether the input moves the output at all"
+)
 
 
 def findings(
@@ -123,6 +127,8 @@ def _misfit(replay: Replay, output: int) -> str | None:
         return None
     if text := _drift(replay, error):
         return text
+    if response < error.response:  # next to none, so every share of it would be chance
+        return _NO_BETTER
     explained = error.exceeds(_MATTERS)
     if not (explained or error.uncertainty > _MATTERS):
         return None
@@ -134,10 +140,7 @@ def _misfit(replay: Replay, output: int) -> str | None:
             return _poorly_determined(share)
         explained = None
     if np.nanmean((measured - simulated) ** 2) > (1 - _MATTERS) * np.nanvar(measured):
-        return (
-            "the model's free run does no better than the mean on its own record; check the "
-            "delay, the orders, and whether the input moves the output at all"
-        )
+        return _NO_BETTER
     if explained:
         return (
             f"the errors still depend on the input, by {explained:.0%} of the response; try other "

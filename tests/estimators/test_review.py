@@ -105,6 +105,12 @@ def test_a_wrong_delay_does_no_better_than_the_mean():
         E.ARX(na=0, nb=1, nk=40).fit(open_loop(hold=1))
 
 
+def test_a_model_without_a_response_does_no_better_than_the_mean():
+    u, e = np.random.default_rng(0).standard_normal((2, 500))
+    with pytest.warns(ReviewWarning, match="no better than the mean"):
+        E.ARX(na=0, nb=0).fit(Record(u, e))
+
+
 def test_a_short_noisy_record_determines_little():
     with pytest.warns(ReviewWarning, match="poorly determined"):
         E.OE(nb=1, nf=1).fit(open_loop(samples=100, noise=1.0))
