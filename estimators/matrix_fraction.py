@@ -12,17 +12,19 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import ConvergenceWarning, EstimationError, SettingError
+from ..core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ..core.maths.block_forms import latent_roots
+from ..core.maths.residuals import prediction_errors
 from ..core.models.fractions import LeftFractionModel
 from ..core.record import Record
 from ..core.settings import Count, Order
-from .base import Lags, LinearEstimator, Table
+from .base import E, Lags, LinearEstimator, Table
 from .numerics.constraints import Constrained
 from .numerics.matrix_noise import FilteredRegression, divide
 from .numerics.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
 from .numerics.scaling import Scaling
 from .numerics.search import minimise
+from .review.bias import ITERATIONS, is_white, widened
 
 _RADIUS = 1 - 1e-6
 # With more parameters, the search does without the sensitivities, unless it has constraints.
@@ -59,6 +61,24 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         inverse, undetermined = inverse_gram(regressors)
         uncertainty = np.kron(variance, inverse), np.tile(undetermined, len(theta))
         return problem.model(theta, variance, uncertainty)
+
+    def reviewed(self, model: E, records: Sequence[Record]) -> E:
+        """Coloured errors widen the covariance by the bias that they cause, as for `ARX`."""
+        model = super().reviewed(model, records)
+        if not (self.review and isinstance(model, LeftFractionModel)) or hasattr(self, "nc"):
+            return model
+        records = self.levelled(model, records)
+        longest = max(records, key=len)
+        pairs = zip(prediction_errors(model, longest).T, longest.y.T, strict=True)
+        if len(model.parameters) > _MANY / 2 or all(is_white(*pair) for pair in pairs):
+            return model
+        shared = {key: getattr(self, key) for key in ("na", "nb", "nk", "offset")}
+        richer = MatrixARMAX(**shared, nc=self.na + 1, max_iterations=ITERATIONS, review=False)
+        try:
+            with warnings.catch_warnings(action="ignore", category=PlantbenchWarning):
+                return widened(model, richer._fit(records))
+        except EstimationError:  # too few samples for a model of the noise
+            return model
 
 
 class MatrixARMAX(MatrixARX, Constrained):

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from ..core.models.polynomial import PolynomialModel
 from ..core.record import Record
@@ -12,6 +13,9 @@ from .numerics.constraints import Constrained
 from .numerics.frozen import frozen_samples, without_frozen
 from .numerics.pem.fit import fit_polynomial
 from .numerics.pem.structure import Structure
+
+# A structure works out its layout once, which is a tenth of a small fit.
+_shared_structure = lru_cache(maxsize=256)(Structure)
 
 
 class PolynomialEstimator(LinearEstimator[PolynomialModel]):
@@ -45,7 +49,7 @@ class PolynomialEstimator(LinearEstimator[PolynomialModel]):
     def _structure(self, inputs: int, nf: Orders = 0, **orders: int) -> Structure:
         nb, nk, nf = (n if isinstance(n, tuple) else (n,) * inputs for n in (self.nb, self.nk, nf))
         nf = tuple(poles if terms else 0 for terms, poles in zip(nb, nf, strict=True))
-        return Structure(nb=nb, nk=nk, nf=nf, offset=self.offset, **orders)
+        return _shared_structure(nb=nb, nk=nk, nf=nf, offset=self.offset, **orders)
 
 
 class PredictionErrorEstimator(PolynomialEstimator, Constrained):

@@ -12,8 +12,9 @@ from ..errors import InputError, unknown
 from ..nesting import parsed_json
 from ..registry import classes_in
 
-# Format 1 lacks the signals' names and units, whose defaults stand in.
-FORMAT = 2
+# Format 1 lacks the signals' names and units, and format 2 the range that a block-oriented model
+# has seen. Their defaults stand in.
+FORMAT = 3
 
 
 def dumps(model: object, base: type) -> str:

@@ -23,8 +23,8 @@ from ..numerics.regression import autoregression
 
 M = TypeVar("M", bound=LinearModel)
 
-# The consistent fit only has to come near its minimum, compared with the bias.
-_ITERATIONS = 8
+#: The consistent fit only has to come near its minimum, compared with the bias.
+ITERATIONS = 8
 # A longer equation is its own model of the noise.
 _MOST_POLES = 10
 # Errors below this share of the output's spread are rounding.
@@ -36,9 +36,16 @@ def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
     equation = as_polynomial(model)
     if equation is None or model.covariance is None or not np.isfinite(model.covariance).all():
         return model
-    if not equation.b or _is_white(equation, max(records, key=len)):
+    if not equation.b or _has_white_errors(equation, max(records, key=len)):
         return model
     if (consistent := _with_noise_model(equation, records)) is None:
+        return model
+    return widened(model, consistent)
+
+
+def widened(model: M, consistent: LinearModel) -> M:
+    """The same, given a fit of the same plant with a model of the noise."""
+    if model.covariance is None or consistent.covariance is None:
         return model
     own = model.parameters
 
@@ -51,7 +58,7 @@ def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
     centre, steps = in_own_terms(values), 1e-3 * np.sqrt(np.diag(covariance))
     slopes = np.zeros((len(values), len(own)))
     for index, name in enumerate(consistent.parameters):
-        if name[0] != "c" and 0 < steps[index] < np.inf:
+        if name[0] not in "cC" and 0 < steps[index] < np.inf:
             moved = values + steps[index] * (np.arange(len(values)) == index)
             slopes[index] = (in_own_terms(moved) - centre) / steps[index]
     bias = np.array([*own.values()]) - centre
@@ -64,15 +71,19 @@ def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
     return replace(model, covariance=error * np.outer(is_free, is_free), details=details)
 
 
-def _is_white(model: PolynomialModel, record: Record) -> bool:
-    """Whether BIC finds no autoregression in its equation errors."""
+def _has_white_errors(model: PolynomialModel, record: Record) -> bool:
     poles = np.convolve(model.a, model.f[0])
     errors = np.convolve(record.y[:, 0], poles)[: len(record)]
     for b, u in zip(model.b, record.u.T, strict=True):
         errors -= np.convolve(u, b)[: len(record)] if len(b) else 0
     errors = errors[max(map(len, (poles, *model.b))) :]
+    return is_white(errors, record.y)
+
+
+def is_white(errors: Array, y: Array) -> bool:
+    """Whether BIC finds no autoregression in one output's errors."""
     errors = errors[~np.isnan(errors)]
-    if not len(errors) or errors.std() <= _ROUNDING * np.nanstd(record.y):
+    if not len(errors) or errors.std() <= _ROUNDING * np.nanstd(y):
         return True
     return len(autoregression(errors - errors.mean())[0]) == 1
 
@@ -92,6 +103,6 @@ def _with_noise_model(model: PolynomialModel, records: Sequence[Record]) -> Poly
     )
     try:
         with warnings.catch_warnings(action="ignore", category=PlantbenchWarning):
-            return fit_polynomial(structure, records, _ITERATIONS)
+            return fit_polynomial(structure, records, ITERATIONS)
     except EstimationError:  # too few samples for a model of the noise, or for a test of it
         return None

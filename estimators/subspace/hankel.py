@@ -35,7 +35,7 @@ def coefficients(targets: Array, regressors: Array) -> Array:
     factor = _cholesky(regressors @ regressors.T) if len(regressors) else None
     if factor is None:
         return np.asarray(np.linalg.lstsq(regressors.T, targets.T, rcond=1e-8)[0].T)
-    return np.asarray(scipy.linalg.cho_solve((factor, True), regressors @ targets.T).T)
+    return np.asarray(scipy.linalg.lapack.dpotrs(factor, regressors @ targets.T, lower=True)[0].T)
 
 
 def _cholesky(gram: Array) -> Array | None:
@@ -55,9 +55,9 @@ def _window_gram(signal: Array, span: int) -> Array:
     sums = np.cumsum([signal[:count].sum(axis=0), *(tail - head).reshape(-1, channels)], axis=0)
     gram[0] = gram[:, 0] = np.append(count, sums)
     inner = gram[1:, 1:]
-    inner[:channels] = np.hstack(
-        [signal[:count].T @ signal[lag : lag + count] for lag in range(span)]
-    )
+    rows = np.ascontiguousarray(signal.T)
+    for one, other in np.ndindex(channels, channels):
+        inner[one, other::channels] = np.correlate(rows[other], rows[one, :count])
     inner[:, :channels] = inner[:channels].T.copy()
     for row in range(0, len(change), channels):
         above = slice(row, row + channels)

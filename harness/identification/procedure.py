@@ -246,7 +246,7 @@ def _delivered(
         if sum(map(len, parts)) > sum(map(len, choice.records)):
             fit = refitted(fit, parts, search)
         said = [
-            f"Left {counted(count, 'spike')} of {name} out of the fit."
+            f"Left {counted(count, 'wild sample')} of {name} out of the fit."
             for name, count in zip(parts[0].output_names, spikes, strict=True)
             if count
         ]

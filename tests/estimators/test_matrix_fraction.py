@@ -97,3 +97,16 @@ def test_the_search_for_many_parameters_ends_where_the_direct_one_does(monkeypat
     assert np.abs((lean.covariance - direct.covariance) / np.outer(sd, sd)).max() < 1e-3
     with pytest.warns(ExcitationWarning, match=r"determine B2\[1,1\], B2\[1,2\], B2\[2,1\], B2"):
         estimator.fit(data[0].replace(u=data[0].u[:, [0, 0, 2]]))
+
+
+def test_the_intervals_of_least_squares_allow_for_coloured_errors():
+    a, b, c = [np.eye(2), A1], [np.zeros((2, 2)), np.eye(2)], [np.eye(2), C1]
+    true, inside = LeftFractionModel(a=a, b=b, nk=1), {True: [], False: []}
+    for seed in range(10):
+        u, e = np.random.default_rng(seed).standard_normal((2, 2000, 2))
+        record = Record(u, true.simulate(u) + LeftFractionModel(a=a, b=c, nk=0).simulate(0.5 * e))
+        for review, hits in inside.items():
+            model = MatrixARX(na=1, nb=1, offset=False, review=review).fit(record)
+            errors = np.subtract([*model.parameters.values()], [*true.parameters.values()])
+            hits += list(np.abs(errors) < 1.96 * np.array([*model.standard_errors.values()]))
+    assert np.mean(inside[False]) < 0.7 < 0.88 < np.mean(inside[True])  # 0.95 less 3 deviations

@@ -1,5 +1,6 @@
 """The stretches of the records on which prediction errors can be formed."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -40,12 +41,12 @@ def runs(mask: Array) -> Iterator[slice]:
 
 def stretches(structure: Structure, u: Array, y: Array) -> Iterator[slice]:
     """Where segments lie: between gaps of the input, from where the past outputs are known."""
-    usable, present = np.asarray(~np.isnan(u).any(axis=1)), ~np.isnan(y)
     past, first = structure.na + structure.nd, structure.memory + structure.nd
-    if usable.all() and present.all():
+    if not math.isnan(np.vdot(u, u) + y @ y):  # the quickest way to see that there is no gap
         if len(y) - first > sum(structure.nf):
             yield slice(0, len(y))
         return
+    usable, present = np.asarray(~np.isnan(u).any(axis=1)), ~np.isnan(y)
     for gap in runs(~present):
         if past and gap.stop - gap.start > _LONG_GAP:
             usable[gap.start : gap.stop - first] = False
