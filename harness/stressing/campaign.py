@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class _Rungs:
     """The results so far along one ladder."""
 
     ladder: Ladder
-    cases: dict[float, CaseResult] = field(default_factory=dict)
+    groups: dict[float, dict[str, Group]] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -112,7 +113,7 @@ def stress(
 
     def most_trials(levels: int, rounds: int, estimators: int) -> int:
         """A round of refinement adds at most a level for each ladder and estimator."""
-        return (levels + rounds * len(chosen) * estimators) * estimators * count
+        return (levels + rounds * len(chosen)) * estimators * count
 
     rungs = sum(len(ladder.rungs) for ladder in chosen)
     tally.later = most_trials(rungs, _REFINEMENTS, len(planned.estimators))
@@ -125,22 +126,26 @@ def stress(
         else:
             left_out[name] = _commonest_message(group) or f"has no {metric}"
     sound = [each for each in planned.estimators if baseline.get(each.label, math.inf) <= limit]
-    base, names = base.changed({"estimators": sound}), [each.label for each in sound]
+    base = base.changed({"estimators": sound})
     climbs = [_Rungs(ladder) for ladder in chosen] if sound else []
-    wanted = [(climb, level) for climb in climbs for level in climb.ladder.rungs]
+    wanted = {(climb, level): sound for climb in climbs for level in climb.ladder.rungs}
     curves: list[Curve] = []
     for rounds_left in range(_REFINEMENTS, -1, -1):
-        steps = [(climb, level, _at(base, climb.ladder, level)) for climb, level in wanted]
-        runnable = [(climb, level, harder) for climb, level, harder in steps if harder is not None]
-        if not runnable:
+        steps = {
+            (climb, level): harder
+            for (climb, level), asking in wanted.items()
+            if (harder := _at(base, climb.ladder, level, asking)) is not None
+        }
+        if not steps:
             break
         tally.later = most_trials(0, rounds_left, len(sound))
-        cases = work([harder for _, _, harder in runnable])
-        for (climb, level, _), case in zip(runnable, cases, strict=True):
-            climb.cases[level] = case
-        traced = [(climb, _curve(climb, name, metric, limit)) for climb in climbs for name in names]
-        curves = [curve for _, curve in traced]
-        wanted = list(dict.fromkeys((c, step) for c, curve in traced if (step := _next(curve))))
+        for (climb, level), case in zip(steps, work(list(steps.values())), strict=True):
+            climb.groups.setdefault(level, {}).update(case.groups)
+        curves, wanted = [], {}
+        for climb, estimator in product(climbs, sound):
+            curves.append(_curve(climb, estimator.label, metric, limit))
+            if step := _next(curves[-1]):  # a level within one's bracket tells the others nothing
+                wanted.setdefault((climb, step), []).append(estimator)
     tally.finish()
     units = {ladder.name: ladder.unit for ladder in chosen}
     return Stress(base, planned.seeds, _ERRORS[metric], limit, baseline, units, curves, left_out)
@@ -165,9 +170,10 @@ def _applicable(
     return chosen, left_out
 
 
-def _at(base: Scenario, ladder: Ladder, level: float) -> Scenario | None:
+def _at(base: Scenario, ladder: Ladder, level: float, estimators: Sequence[Any]) -> Scenario | None:
     try:
-        harder = base.changed(ladder.changes(level) | {"name": f"{ladder.name} at {level!r}"})
+        own = {"name": f"{ladder.name} at {level!r}", "estimators": estimators}
+        harder = base.changed(ladder.changes(level) | own)
         if harder.varies:
             harder.verify()
         return harder
@@ -187,8 +193,8 @@ def _commonest_message(group: Group) -> str:
 
 
 def _curve(climb: _Rungs, estimator: str, metric: str, limit: float) -> Curve:
-    levels = sorted(climb.cases)
-    groups = [climb.cases[level].groups[estimator] for level in levels]
+    levels = sorted(level for level, groups in climb.groups.items() if estimator in groups)
+    groups = [climb.groups[level][estimator] for level in levels]
     errors = np.array([_errors(group, metric) for group in groups])
     failed = np.array([len(group.rows) - group.counts["ok"] for group in groups])
     curve = trace(climb.ladder.name, estimator, np.array(levels), errors, failed, limit)
