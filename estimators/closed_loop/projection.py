@@ -1,23 +1,62 @@
 """Methods that need no controller: they keep the part of the signals that the reference causes."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.errors import EstimationError, ReviewWarning
+from ...core.maths.criteria import relative_error
 from ...core.maths.recursions import run_states
+from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ...core.settings import Count
+from ..base import E
 from ..numerics.regression import colour_of, joined, lagged
 from .base import LoopEstimator, Signals, Solution
 from .criterion import open_loop
 from .prediction_error import NoiseModelEstimator
 
 _REWEIGHTINGS = 8
+# The long model was too short if one so many times longer changes the response by this share.
+_LONGER, _MATTERS = 3, 0.1
 
 
-class TwoStage(NoiseModelEstimator):
+class _Projecting(LoopEstimator):
+    """Rests on a long ARX model of the loop."""
+
+    long_order: Count = 20
+    """The order of the ARX model of the loop; too low an order causes bias."""
+
+    def reviewed(self, model: E, records: Sequence[Record]) -> E:
+        longest, order = max(records, key=len), _LONGER * self.long_order
+        if self.review and isinstance(model, LinearModel) and min(map(len, records)) > 15 * order:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    longer = self.updated({"long_order": order})._fit(records)
+                change = _change(model, longer, longest)
+            except EstimationError:
+                change = np.inf
+            if change > _MATTERS:
+                message = (
+                    f"the response changes by {change:.0%} with a longer model of the loop, so it "
+                    f"is biased or poorly determined; raise long_order to {order} or more"
+                )
+                warnings.warn(message, ReviewWarning, stacklevel=3)
+        return super().reviewed(model, records)
+
+
+def _change(model: LinearModel, other: LinearModel, record: Record) -> float:
+    """Relative, over the spectrum of the record's input."""
+    weights = np.abs(np.fft.rfft(record.u[:, 0])[1:])
+    omega = 2 * np.pi * np.fft.rfftfreq(len(record), record.dt)[1:]
+    one, two = (each.frequency_response(omega).ravel() * weights for each in (model, other))
+    return relative_error(one, two)
+
+
+class TwoStage(NoiseModelEstimator, _Projecting):
     """Fits r -> u by a long ARX model, then y = B/A û + C/D e on its noise-free output û.
 
     It needs no controller, and a wrong noise model causes no bias. It gives no covariance. See Van
@@ -27,9 +66,6 @@ class TwoStage(NoiseModelEstimator):
 
     kind = "two-stage"
     needs = ("one input", "one output", "reference")
-
-    long_order: Count = 20
-    """The order of the model from r to u; too low an order causes bias."""
 
     def _spare_samples(self, records: Sequence[Record]) -> int:
         return super()._spare_samples(records) + 4 * self.long_order
@@ -42,7 +78,7 @@ class TwoStage(NoiseModelEstimator):
         return replace(found, covariance=None, variance=None)
 
 
-class JointInputOutput(LoopEstimator):
+class JointInputOutput(_Projecting):
     """Fits r -> (u, y) by one long vector ARX model, then B/A to the ratio of its two responses.
 
     The ratio is weighted by the inverse spectrum of the disturbance. It needs neither controller
@@ -52,9 +88,6 @@ class JointInputOutput(LoopEstimator):
 
     kind = "joint-input-output"
     needs = ("one input", "one output", "reference")
-
-    long_order: Count = 20
-    """The order of the model from r to u and y; too low an order causes bias."""
 
     def _spare_samples(self, records: Sequence[Record]) -> int:
         return 5 * self.long_order

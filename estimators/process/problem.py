@@ -111,7 +111,7 @@ class Problem:
         return [float(theta[self.own(index)][-1]) for index in places]
 
     def allowed(self, theta: Array) -> Array:
-        return np.minimum(np.maximum(theta, self._bounds[0]), self._bounds[1])
+        return np.asarray(np.minimum(np.maximum(theta, self._bounds[0]), self._bounds[1]))
 
     @cached_property
     def _bounds(self) -> Array:

@@ -9,6 +9,7 @@ from plantbench.core.errors import (
     EstimationError,
     ExcitationWarning,
     NotApplicableError,
+    ReviewWarning,
     SettingError,
 )
 from plantbench.estimators import BJ
@@ -17,6 +18,7 @@ from plantbench.estimators.closed_loop.equation import Equation
 from plantbench.estimators.closed_loop.instrumental import ClosedLoopIV
 from plantbench.estimators.closed_loop.prediction_error import VCL, Direct, Indirect
 from plantbench.estimators.closed_loop.projection import JointInputOutput, TwoStage
+from plantbench.scenarios import load
 
 METHODS = [Direct, Indirect, VCL, TwoStage, JointInputOutput, ClosedLoopIV]
 FROM_REFERENCE = [Indirect, TwoStage, JointInputOutput, ClosedLoopIV]
@@ -195,3 +197,10 @@ def test_noise_at_a_records_ends_does_not_move_an_integrators_steady_input():
         model = ClosedLoopIV(na=3, nb=1).fit(Record(u + 5, y, r=r, controller=law))
         # A plain mean of the equation errors is off by about 0.03 × 3 / 2000 / 1e-4 = 0.45.
         assert -model.offset / model.b[0].sum() == pytest.approx(5, abs=0.02)
+
+
+def test_a_model_of_the_loop_that_is_too_short_is_named():
+    scenario = load("closed-loop/level-loop")
+    method = next(each for each in scenario.estimators if each.kind == "joint-input-output")
+    with pytest.warns(ReviewWarning, match="raise long_order"):
+        method.fit(scenario.simulate(0)[0])
