@@ -106,7 +106,10 @@ class Estimator(Settings, Generic[M_co]):
         return False
 
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        """A model that this estimator fitted, with warnings of what speaks against it."""
+        """A model that this estimator fitted, with warnings of what speaks against it.
+
+        The records may have gaps or outputs that `fit` would refuse, if it was adapted to them.
+        """
         if not (self.review and self.target == "plant" and isinstance(model, Model)):
             return model
         level = self.levelled(model, records)

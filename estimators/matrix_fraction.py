@@ -25,6 +25,7 @@ from .numerics.regression import inverse_gram, joined, lagged, least_squares, ma
 from .numerics.scaling import Scaling
 from .numerics.search import minimise
 from .review.bias import ITERATIONS, is_white, widened
+from .structure.adapting import without_gaps
 
 _RADIUS = 1 - 1e-6
 # With more parameters, the search does without the sensitivities, unless it has constraints.
@@ -67,7 +68,7 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         model = super().reviewed(model, records)
         if not (self.review and isinstance(model, LeftFractionModel)) or hasattr(self, "nc"):
             return model
-        records = self.levelled(model, records)
+        records = without_gaps(self.levelled(model, records))
         longest = max(records, key=len)
         pairs = zip(prediction_errors(model, longest).T, longest.y.T, strict=True)
         if len(model.parameters) > _MANY / 2 or all(is_white(*pair) for pair in pairs):

@@ -14,9 +14,10 @@ from ...core.record import Record
 from ..base import Estimator
 from ..numerics.regression import autoregression
 from ..numerics.running import is_slow
+from ..numerics.step_tests import is_step_test
 from ..polynomial import ARX
 from ..structure.candidates import Candidate
-from ..structure.criterion import OUTLASTS, disturbance, is_step_test, slowest_growth
+from ..structure.criterion import OUTLASTS, disturbance, slowest_growth
 from ..structure.search import Search, Start, hasty, near, scout
 from . import families
 from .families import Family

@@ -14,12 +14,12 @@ from ..frequency.likelihood import FrequencyML
 from ..matrix_fraction import MatrixARX
 from ..narx.estimator import NARX
 from ..nonlinear_state_space.estimator import NonlinearStateSpace
+from ..numerics.step_tests import starts_at_rest
 from ..polynomial import ARMAX, ARX, BJ, OE
 from ..process.estimator import Process
 from ..regenerative.estimator import RegenerativeGreyBox
 from ..regularised.estimator import RegularisedFIR
 from ..state_space.estimator import StateSpacePEM
-from ..structure.criterion import starts_at_rest
 from ..structure.search import Start
 from ..subspace.estimator import Subspace
 

@@ -15,6 +15,7 @@ from ...core.record import Record
 from ...core.settings import Count
 from ..base import E
 from ..numerics.regression import colour_of, joined, lagged
+from ..structure.adapting import without_gaps
 from .base import LoopEstimator, Signals, Solution
 from .criterion import open_loop
 from .prediction_error import NoiseModelEstimator
@@ -31,12 +32,12 @@ class _Projecting(LoopEstimator):
     """The order of the ARX model of the loop; too low an order causes bias."""
 
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        longest, order = max(records, key=len), _LONGER * self.long_order
-        if self.review and isinstance(model, LinearModel) and min(map(len, records)) > 15 * order:
+        whole, order = without_gaps(records), _LONGER * self.long_order
+        if self.review and isinstance(model, LinearModel) and min(map(len, whole)) > 15 * order:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    longer = self.updated({"long_order": order})._fit(records)
-                change = _change(model, longer, longest)
+                    longer = self.updated({"long_order": order})._fit(whole)
+                change = _change(model, longer, max(whole, key=len))
             except EstimationError:
                 change = np.inf
             if change > _MATTERS:

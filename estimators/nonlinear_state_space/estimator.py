@@ -8,14 +8,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ...core.errors import ConvergenceWarning, EstimationError
+from ...core.errors import ConvergenceWarning, EstimationError, ReviewWarning
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
 from ...core.settings import Count
+from ..base import E
 from ..numerics.delays import aligned
+from ..numerics.feedback import has_set_point
 from ..numerics.runs import Runs
 from ..numerics.scaling import Scaling
+from ..review.replay import Replay
 from ..self_sizing import SelfSizing
 from .network import Network
 from .search import Fit, by_pieces, settled
@@ -24,14 +27,16 @@ from .start import linear_fit
 # Where the degree is left out it is the highest, up to 3, with at most this many nonlinear weights.
 _USUAL_WEIGHTS = 200
 _SHORTEST_PIECE = 100
+# Errors below this share of the output's spread are too small for feedback to bias the fit.
+_NOISY = 0.02
 
 
 class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
     """x[k+1] = A x + B u + f(x, u),  y = C x + D u + g(x, u) + e, by the errors of the free run.
 
     f and g are polynomials or sums of sigmoids, and start at zero beside a linear fit. Noise on the
-    output does not bias it. For stable plants. See Ribeiro, Tiels, Umenberger, Schön and Aguirre,
-    "On the smoothness of nonlinear system identification".
+    output does not bias it in open loop. For stable plants. See Ribeiro, Tiels, Umenberger, Schön
+    and Aguirre, "On the smoothness of nonlinear system identification".
     """
 
     kind = "nonlinear-state-space"
@@ -48,6 +53,20 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
     """It always fits constants."""
     max_iterations: Count = 120
     """The most Levenberg-Marquardt steps on the whole record."""
+
+    def reviewed(self, model: E, records: Sequence[Record]) -> E:
+        in_loop = any(map(has_set_point, records))
+        if self.review and in_loop and isinstance(model, NonlinearStateSpaceModel):
+            replay = Replay(model, self.levelled(model, records))
+            has_terms = len(model.factors) or len(model.inner)
+            if has_terms and replay.pieces and replay.gap_to(replay.measured) > _NOISY:
+                warnings.warn(
+                    "the record is of a noisy closed loop, where the nonlinear terms of a free run "
+                    "also learn what the controller does with the noise; compare it with narx",
+                    ReviewWarning,
+                    stacklevel=3,
+                )
+        return super().reviewed(model, records)
 
     def _fit(self, records: Sequence[Record]) -> NonlinearStateSpaceModel:
         nk = self._first_lags(records)

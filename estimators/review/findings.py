@@ -100,6 +100,11 @@ def _misfits(replay: Replay) -> list[str]:
             return [f"{name}: {text}" if len(names) > 1 else text]
     if (share := _stated_uncertainty(replay)) > _MATTERS:
         return [_poorly_determined(share)]
+    if (share := replay.motion_at_rest) > 2 * _MATTERS:
+        return [
+            "the record starts at rest, but the model fits it only from a start in motion, which "
+            f"makes up {share:.0%} of its run; lower the orders, or try a process model"
+        ]
     return []
 
 

@@ -1,6 +1,7 @@
 """A model's run over the records, beside what was measured."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..numerics.running import (
     mirrored_run,
 )
 from ..numerics.scaling import Scaling
+from ..numerics.step_tests import starts_at_rest
 
 # A mode that fades by less than this `growth` may be an integrator.
 _INTEGRATING = -1.0
@@ -32,6 +34,8 @@ _ASTRAY = 10
 _ROUNDING = 1e-3
 # Enough for the bias that noise on the output gives to an ARX model's poles to be small.
 _WITNESS_LAGS = 20
+# It confirms a `growth` with this share of it. Chance puts slow poles just outside the circle.
+_CONFIRMING = 0.3
 
 
 class Replay:
@@ -76,6 +80,22 @@ class Replay:
             runs = [run - (idle - idle[len(idle) // 2])[: len(run)] for run in runs]
         return np.vstack(runs)
 
+    @property
+    def motion_at_rest(self) -> float:
+        """The share of a run that comes from its initial state, in a step test that shows none."""
+        model, pieces = self.model, self.pieces
+        if not isinstance(model, LinearModel) or self.growth > _INTEGRATING:
+            return 0.0
+        if not all(map(starts_at_rest, pieces)):
+            return 0.0
+        rested = [replace(model, operating_input=x.u[0]).simulate(x) for x in pieces]
+        return self.gap_to(np.vstack(rested))
+
+    def gap_to(self, outputs: Array) -> float:
+        """From the run, as a share of the measured spread; the largest over the outputs."""
+        gap = np.nanstd(self.simulated - outputs, axis=0)
+        return float((gap / (np.nanstd(self.measured, axis=0) + 1e-300)).max())
+
     @cached_property
     def has_references(self) -> bool:
         """Whether every piece has set points, and each of them moves."""
@@ -112,7 +132,7 @@ class Replay:
 
     @property
     def is_confirmed_unstable(self) -> bool:
-        """Whether a long ARX model, which feedback does not bias, has an unstable pole too."""
+        """Whether a long ARX model, which feedback does not bias, has a like pole too."""
         u, y = (Scaling.of([x], True).apply(bridged(x)).T for x in (self.longest.u, self.longest.y))
         lags = min(_WITNESS_LAGS, y.shape[1] // (5 * (len(u) + len(y))))
         if not lags:
@@ -122,7 +142,8 @@ class Replay:
         gains = np.array([least_squares(rows, each[lags:])[: lags * len(y)] for each in y])
         companion = np.eye(lags * len(y), k=-len(y))
         companion[: len(y)] = gains.reshape(len(y), len(y), lags).swapaxes(1, 2).reshape(len(y), -1)
-        return bool(np.abs(np.linalg.eigvals(companion)).max() > 1)
+        radius = np.abs(np.linalg.eigvals(companion)).max()
+        return bool(radius > np.exp(_CONFIRMING * self.growth / len(self.longest)))
 
     @property
     def diverges(self) -> bool:

@@ -15,7 +15,14 @@ from ..base import Estimator
 _SHORTEST = 0.25
 
 
-def _without_gaps(records: Sequence[Record]) -> list[Record]:
+def _has_gaps(records: Sequence[Record]) -> bool:
+    return any(np.isnan(each.u).any() or np.isnan(each.y).any() for each in records)
+
+
+def without_gaps(records: Sequence[Record]) -> Sequence[Record]:
+    """The longer complete stretches; the records themselves if they have no gap."""
+    if not _has_gaps(records):
+        return records
     spans = [
         (record, span)
         for record in records
@@ -31,11 +38,10 @@ def adapted(estimator: Estimator[Any], records: Sequence[Record]) -> Any:
     try:
         return estimator.fit(records)
     except NotApplicableError as error:
-        has_gaps = any(np.isnan(each.u).any() or np.isnan(each.y).any() for each in records)
-        if isinstance(error, UnusableRecordError) and has_gaps:
+        if isinstance(error, UnusableRecordError) and _has_gaps(records):
             if len(records) == 1 and "shared_offset" in type(estimator).model_fields:
                 estimator = estimator.updated({"shared_offset": True})  # they are one experiment
-            if whole := _without_gaps(records):
+            if whole := without_gaps(records):
                 return adapted(estimator, whole)
         elif records[0].y.shape[1] > 1:
             each_output = zip(*map(outputs_of, records), strict=True)

@@ -17,6 +17,7 @@ from ...core.record import Record
 from ..numerics.regression import autoregression
 from ..numerics.running import growth, is_unstable, mirrored_run
 from ..numerics.size import plant_parameters
+from ..numerics.step_tests import is_step_test, starts_at_rest
 
 # The samples that give the initial state of a model for which fitting it takes a search.
 _START_UP = 100
@@ -25,33 +26,11 @@ _START_UP = 100
 _DOUBTFUL_POLE = 4
 # Whitening would hide a run that drifts off. One that misses by this many spreads of y has.
 _ASTRAY = 3
-_FEW_MOVES = 6
-# A steady start has so many samples at least, over which y moves by less than this of its spread.
-_FEWEST_STILL, _FLAT = 4, 0.1
 # Without feedback, a model that grows by more than the first over its record has to take the second
 # off the loss's logarithm, as only one of a plant that does grow will.
 _GROWS, _PROOF = 0.1, 0.5
 #: The `growth` above which a mode outlasts its record.
 OUTLASTS = -1.0
-
-
-def is_step_test(record: Record) -> bool:
-    """Whether its inputs make so few moves that they may be taken to have rested before it."""
-    return bool(np.count_nonzero(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1)) < _FEW_MOVES)
-
-
-def starts_at_rest(record: Record) -> bool:
-    """Whether it is a step test whose outputs show no slope before the first move."""
-    first = int(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1).argmax()) + 1
-    before = record.y[:first]
-    if not is_step_test(record) or first < _FEWEST_STILL or np.isnan(before).any():
-        return False
-    time = np.arange(first) - (first - 1) / 2
-    slope = time @ (before - before[0]) / (time @ time)
-    scatter = (before - np.outer(time, slope)).std(axis=0, ddof=2)
-    # Coloured noise has a slope too, so one that is small beside the response does not count.
-    negligible = _FLAT * np.nanstd(record.y, axis=0) / first
-    return bool((np.abs(slope) <= np.maximum(3 * scatter / np.sqrt(time @ time), negligible)).all())
 
 
 def pole_radius(model: object) -> float:

@@ -14,10 +14,11 @@ from ...core.models.base import Model
 from ...core.record import Record
 from ..base import Estimator, Lags
 from ..numerics.feedback import under_feedback
+from ..numerics.step_tests import is_step_test
 from ..polynomial import ARMAX
 from ..subspace.estimator import Subspace
 from .candidates import Candidate, Candidates, descend
-from .criterion import is_step_test, schwarz
+from .criterion import schwarz
 from .delay import guess_delays
 
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)

@@ -18,6 +18,8 @@ from plantbench.core import (
 )
 from plantbench.estimators import review_model
 from plantbench.estimators.numerics.frozen import frozen_samples
+from plantbench.estimators.structure.search import fit_blind
+from plantbench.scenarios import load
 from plantbench.scenarios.user_estimator import as_estimator
 
 pytestmark = pytest.mark.filterwarnings("error::plantbench.core.ReviewWarning")
@@ -38,6 +40,10 @@ def closed_loop(pole, law, seed=0, moves=1.0):
     loop = law.characteristic(B, a)
     u = lfilter(np.convolve(a, law.num), loop, r - v)
     return Record(u, v + lfilter(np.convolve(B, law.num), loop, r - v), r=r, controller=law)
+
+
+def league_draw(family, seed):
+    return load(f"league/{family}").simulate(seed)
 
 
 def said(model, record, **settings):
@@ -70,6 +76,38 @@ def test_an_unstable_model_of_a_stable_plant_in_a_loop_is_doubted():
     b, a = np.convolve(B, [1, -1.01]), np.convolve(A, [1, -1.0101])
     record = Record(whole.u + 50, whole.y, r=whole.r)
     assert "record does not confirm" in said(PolynomialModel(b=b, a=a), record)
+
+
+def test_a_slow_pole_that_chance_puts_outside_the_circle_confirms_no_instability():
+    record, truth = league_draw("closed-loop", 15008)
+    assert truth.model.pole_radius < 0.99
+    with pytest.warns(ReviewWarning, match="record does not confirm"):
+        assert E.ELS().at_order(3, (1,), record).fit(record).pole_radius > 1.02
+
+
+def test_a_start_in_motion_may_not_explain_a_step_test_from_rest():
+    record, truth = league_draw("step-test", 15007)
+    with pytest.warns(ReviewWarning, match="starts at rest"):
+        model = E.TwoStage().at_order(3, (9,), record).fit(record)
+    assert model.dc_gain() * truth.model.dc_gain() < 0
+    assert not said(truth.model, record)
+
+
+def test_nonlinear_terms_of_a_free_run_are_doubted_in_a_noisy_loop():
+    record, method = closed_loop(0.8, ControlLaw([2, -1.8], [1, -1]))[:600], E.NonlinearStateSpace
+    method(order=1).fit(record)  # it takes no such terms, and says nothing
+    with pytest.warns(ReviewWarning, match="noisy closed loop"):
+        method(order=1, basis="polynomial", degree=2).fit(record)
+
+
+@pytest.mark.filterwarnings("ignore::plantbench.core.PlantbenchWarning")
+@pytest.mark.parametrize("method", [E.MatrixARX, E.TwoStage, E.JointInputOutput, E.CLSRIVC])
+def test_a_review_takes_the_gaps_that_its_method_was_spared(method):
+    whole = closed_loop(0.8, ControlLaw([2, -1.8], [1, -1]))
+    u, y = whole.u.copy(), whole.y.copy()
+    u[1000:1005] = y[1010:1020] = np.nan
+    model = fit_blind(method(), [whole.replace(u=u, y=y)])
+    assert model.dc_gain().item() == pytest.approx(1, abs=0.1)
 
 
 def test_a_run_that_grows_threefold_over_a_bounded_open_loop_is_doubted():

@@ -1,0 +1,28 @@
+"""Records whose past is known, because their inputs stood still."""
+
+import numpy as np
+
+from ...core.record import Record
+
+_FEW_MOVES = 6
+# A steady start has so many samples at least, over which y moves by less than this of its spread.
+_FEWEST_STILL, _FLAT = 4, 0.1
+
+
+def is_step_test(record: Record) -> bool:
+    """Whether its inputs make so few moves that they may be taken to have rested before it."""
+    return bool(np.count_nonzero(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1)) < _FEW_MOVES)
+
+
+def starts_at_rest(record: Record) -> bool:
+    """Whether it is a step test whose outputs show no slope before the first move."""
+    first = int(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1).argmax()) + 1
+    before = record.y[:first]
+    if not is_step_test(record) or first < _FEWEST_STILL or np.isnan(before).any():
+        return False
+    time = np.arange(first) - (first - 1) / 2
+    slope = time @ (before - before[0]) / (time @ time)
+    scatter = (before - np.outer(time, slope)).std(axis=0, ddof=2)
+    # Coloured noise has a slope too, so one that is small beside the response does not count.
+    negligible = _FLAT * np.nanstd(record.y, axis=0) / first
+    return bool((np.abs(slope) <= np.maximum(3 * scatter / np.sqrt(time @ time), negligible)).all())
