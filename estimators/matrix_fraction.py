@@ -52,7 +52,7 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         degree = -(-order // record.y.shape[1])
         first, last = min(delays, default=1), max(delays, default=1)
         table = {"na": degree, "nb": degree + last - first, "nk": first}
-        return table | ({"nc": degree} if hasattr(self, "nc") else {})
+        return table | ({"nc": degree + 1} if hasattr(self, "nc") else {})
 
     def _fit(self, records: Sequence[Record]) -> LeftFractionModel:
         problem = _Problem(records, self.na, self.nb, self.nk, 0, self.offset)

@@ -29,8 +29,9 @@ class PolynomialEstimator(LinearEstimator[PolynomialModel]):
     """The lag of the first input term (0 is direct feedthrough); one for all inputs, or a list."""
 
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
-        # The noise has orders of its own in Box-Jenkins; where A filters it, C must undo A.
-        own = {"nf": order} if hasattr(self, "nf") else {"na": order, "nc": order}
+        # The noise has orders of its own in Box-Jenkins. Where A filters it, C must undo A, and
+        # needs a root to spare for the noise's colour.
+        own = {"nf": order} if hasattr(self, "nf") else {"na": order, "nc": order + 1}
         known = {key: value for key, value in own.items() if hasattr(self, key)}
         return {"nb": order, "nk": one_or_each(delays), **known}
 

@@ -3,11 +3,10 @@
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from operator import mul
 
 import numpy as np
 
-from ...core.arrays import Array, ConstMatrix, Matrix
+from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix, Vector
 from ...core.errors import ExcitationWarning
 from ...core.maths.compiled import Kernel
 from ...core.maths.filtering import filtered
@@ -149,23 +148,38 @@ def mark_undetermined(covariance: Array, undetermined: Array, names: Iterable[st
     return marked
 
 
-def autoregression(residuals: Array) -> tuple[Array, float]:
-    """An AR polynomial with its order by BIC, and the share of the variance that it leaves."""
-    samples = len(residuals)
-    lags = range(min(20, samples // 10) + 1)
-    covariances = [float(residuals[lag:] @ residuals[: samples - lag]) for lag in lags]
-    polynomial, share = [1.0], 1.0
-    best, lowest = (polynomial, share), 0.0
-    for order in lags[1:]:  # Levinson's recursion, whose polynomials are always stable
+@Kernel
+def _levinson(residuals: ConstVector, best: Vector) -> tuple[int, float]:
+    """Levinson's recursion, whose polynomials are always stable. Returns BIC's order and share."""
+    samples, covariances, polynomial = len(residuals), np.zeros(len(best)), np.zeros(len(best))
+    for lag in range(len(best)):
+        covariances[lag] = np.dot(residuals[lag:], residuals[: samples - lag])
+    polynomial[0] = best[0] = share = 1.0
+    found, lowest = (0, share), 0.0
+    for order in range(1, len(best)):
         if not share * covariances[0] > 0:
             break
-        reflection = -sum(map(mul, polynomial, covariances[order:0:-1])) / (share * covariances[0])
-        pairs = zip([*polynomial, 0.0], [0.0, *reversed(polynomial)], strict=True)
-        polynomial, share = [a + reflection * b for a, b in pairs], share * (1 - reflection**2)
+        reflection = 0.0
+        for lag in range(order):
+            reflection -= polynomial[lag] * covariances[order - lag] / (share * covariances[0])
+        for low in range(order // 2 + 1):
+            one, other = polynomial[low], polynomial[order - low]
+            polynomial[low] = one + reflection * other
+            polynomial[order - low] = other + reflection * one
+        share *= 1 - reflection**2
         criterion = samples * math.log(max(share, 1e-300)) + order * math.log(samples)
         if criterion < lowest:
-            best, lowest = (polynomial, share), criterion
-    return np.array(best[0]), best[1]
+            found, lowest = (order, share), criterion
+            for lag in range(order + 1):
+                best[lag] = polynomial[lag]
+    return found
+
+
+def autoregression(residuals: Array) -> tuple[Array, float]:
+    """An AR polynomial with its order by BIC, and the share of the variance that it leaves."""
+    polynomial = np.zeros(min(20, len(residuals) // 10) + 1)
+    order, share = _levinson(np.ascontiguousarray(residuals, dtype=float), polynomial)
+    return polynomial[: order + 1], share
 
 
 def colour_of(noise: Array) -> tuple[Array, float]:
