@@ -87,7 +87,8 @@ class RegularisedFIR(SelfSizing[ImpulseResponseModel]):
             # The parameters run to the longest response, and are exactly 0 beyond their own.
             own = np.concatenate([np.arange(lags - lag) < length for lag in nk])
             factors, block = np.repeat(units, length), np.zeros((len(own), len(own)))
-            block[np.ix_(own, own)] = factors[:, None] * part.posterior.covariance() * factors
+            covariance = part.posterior.marginal_covariance()
+            block[np.ix_(own, own)] = factors[:, None] * covariance * factors
             blocks.append(block)
         level = y.centre + y.spread * [part.level for part in parts]
         freedom = sum(part.posterior.degrees_of_freedom() + self.offset for part in parts)

@@ -17,6 +17,9 @@ from ...core.errors import EstimationError
 
 # Of the output's energy, this share is lost to rounding in the normal equations.
 _ROUNDING = 1e-13
+# For differences in the hyperparameters; and the most standard deviation that one is given, since
+# the likelihood may be flat, or end on a bound.
+_STEP, _WIDEST = 0.02, 2.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,16 @@ class Posterior:
     def covariance(self) -> Array:
         root = self._root * self.scales
         return np.asarray(self.variance * root.T @ root)
+
+    def marginal_covariance(self) -> Array:
+        """With the uncertainty of the hyperparameters too, by Laplace's approximation."""
+        hyper, gradient = self.hyper.ravel(), self.gradient()
+        near = [Posterior(self.data, hyper + h, self.tied) for h in _STEP * np.eye(len(hyper))]
+        slopes = np.array([(each.mean - self.mean).ravel() for each in near]) / _STEP
+        hessian = np.array([each.gradient() - gradient for each in near]) / _STEP
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 4)
+        moves = (axes / np.sqrt(np.maximum(curvatures, _WIDEST**-2))).T @ slopes
+        return np.asarray(self.covariance() + moves.T @ moves)
 
     def degrees_of_freedom(self) -> float:
         """The trace of the map from the outputs to their fit."""

@@ -5,7 +5,7 @@ from scipy.stats import multivariate_normal
 
 from plantbench.core import Estimate, EstimationError, InputError, PlantbenchWarning, Record
 from plantbench.estimators import RegularisedFIR
-from plantbench.estimators.regularised.prior import NormalEquations, Posterior
+from plantbench.estimators.regularised.prior import NormalEquations, Posterior, tuned
 
 PLANT = [0, 0.3, 0.2], [1, -1.5, 0.7]
 PULSE = np.eye(1, 600)[0]
@@ -76,6 +76,20 @@ def test_a_high_order_and_a_narrow_input_never_throw_it_off(kernel):
         found = RegularisedFIR(kernel=kernel, review=False).fit(data).impulse_response(range(301))
         # Four fifths of the band are unseen, so an error of about 100% is all that can be asked.
         assert np.linalg.norm(found.ravel() - g) < 1.5 * np.linalg.norm(g)
+
+
+def test_the_hyperparameters_add_the_spread_that_quadrature_gives():
+    normal = np.random.default_rng(0).standard_normal
+    x = normal((200, 30))
+    y = x @ (0.8 ** np.arange(30) * np.cos(np.arange(30) / 2)) + 0.3 * normal(200)
+    data = NormalEquations(x.T @ x, x.T @ y, y @ y, 200, direct=[False])
+    best = tuned(data, np.array([[0.0, 2.0, 1.0]]), tied=True)
+    steps = np.linspace(-2, 2, 25)
+    grid = [Posterior(data, best.hyper + np.array([a, b, 0]), True) for a in steps for b in steps]
+    weights = np.exp([(best.cost - each.cost) / 2 for each in grid])
+    spread = np.cov([each.mean[0] for each in grid], rowvar=False, aweights=weights, bias=True)
+    added = best.marginal_covariance() - best.covariance()
+    assert np.trace(added) == pytest.approx(np.trace(spread), rel=0.25)
 
 
 def test_the_bands_cover_in_coloured_noise():
