@@ -106,6 +106,8 @@ class LinearModel(Dynamics):
 
 def state_correction(responses: Array, measured: Array, simulated: Array) -> Array:
     """The change of initial state that best explains the errors, each in its output's spread."""
+    if not responses.size:
+        return np.zeros(responses.shape[-1])
     spread = np.fmax.reduce(measured) - np.fmin.reduce(measured)
     spread[~(spread > 0)] = 1
     basis = (responses / spread[:, None]).reshape(measured.size, -1)
