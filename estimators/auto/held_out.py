@@ -14,7 +14,7 @@ from ...core.record import Record
 from ..base import Estimator
 from ..numerics.regression import autoregression
 from ..numerics.scaling import Scaling
-from ..structure.candidates import Candidates
+from ..structure.candidates import Candidate, Candidates
 from ..structure.criterion import disturbance
 from ..structure.search import Search
 
@@ -66,13 +66,20 @@ def confidence_set(estimators: Sequence[Estimator[Any]], search: Search) -> list
     cuts = list(map(len, early))
     missing = np.vstack([np.isnan(each.y)[cut:] for each, cut in zip(records, cuts, strict=True)])
     fits, spread = Candidates(early, adapting=True), Scaling.of([r.y for r in records], True).spread
-    losses = np.full((len(estimators), _BLOCKS), _HUGE**2)
+
+    def late_losses(fit: Candidate | None) -> Array:
+        if fit is None:
+            return np.full(_BLOCKS, _HUGE**2)
+        pairs = zip(fit.levelled(records), cuts, strict=True)
+        errors = np.vstack([_errors(fit.model, *pair, search) for pair in pairs]) / spread
+        squares = np.where(missing, 0, np.fmin(np.abs(errors), _HUGE) ** 2)
+        return np.array([block.mean() + 1e-14 for block in np.array_split(squares, _BLOCKS)])
+
+    losses = np.array([late_losses(fits.fit(each)) for each in estimators])
     for row, estimator in zip(losses, estimators, strict=True):
-        if (found := fits.fit(estimator)) is not None:
-            pairs = zip(found.levelled(records), cuts, strict=True)
-            errors = np.vstack([_errors(found.model, *pair, search) for pair in pairs]) / spread
-            squares = np.where(missing, 0, np.fmin(np.abs(errors), _HUGE) ** 2)
-            row[:] = [block.mean() + 1e-14 for block in np.array_split(squares, _BLOCKS)]
+        # A fit to all samples that is far worse on them has ended in another minimum.
+        if (own := late_losses(search.candidates.fit(estimator))).mean() > _FAR**2 * row.mean():
+            row[:] = own
     means = losses.mean(axis=1)
     gaps = np.log(losses / losses[means.argmin()])
     chance = _SIGNIFICANT * gaps.std(axis=1, ddof=1) / np.sqrt(_BLOCKS)

@@ -10,6 +10,7 @@ from plantbench.estimators import ARX, OE, Auto
 from plantbench.estimators.auto.held_out import confidence_set
 from plantbench.estimators.auto.samples import without_wild
 from plantbench.estimators.structure.search import Search
+from plantbench.scenarios.user_estimator import as_estimator
 
 OMEGA = np.geomspace(0.003, 3, 50)
 B, F = [0, 0, 0, 0.2, 0.1], [1, -1.4, 0.6]
@@ -87,6 +88,16 @@ def test_a_model_that_only_predicts_is_left_out_of_the_confidence_set():
     u, e = signals(4, 1200, noise=0.3)
     search = Search([Record(u, lfilter(B, F, u) + e)], feedback=False, skip=10)
     assert confidence_set([ARX(nk=3), OE(nk=3), OE(nk=3, nb=3)], search) == [False, True, True]
+
+
+def test_a_poor_fit_to_all_samples_cannot_stay_in_by_a_good_fit_to_some():
+    u, e = signals(4, 1200)
+
+    def unsteady(record):
+        return OE(nk=3, nf=1 if len(record) == len(u) else 2).fit(record)
+
+    search = Search([Record(u, lfilter(B, F, u) + e)], feedback=False, skip=10)
+    assert confidence_set([as_estimator(unsteady), OE(nk=3)], search) == [False, True]
 
 
 def test_families_narrows_the_contest():
