@@ -53,6 +53,10 @@ def verdict(results: Sequence[Reproduction]) -> str:
     return f"{surprises} of {cells} cells do not have their documented verdict."
 
 
+def _is_unchecked(cell: Cell) -> bool:
+    return not cell.checked and cell.verdict is not Verdict.DIFFERS
+
+
 def _surprising(cells: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in cells if cell.verdict is not cell.documented]
 
@@ -63,7 +67,7 @@ def _overview(paper: Reproduction) -> Table:
         cells, finding = result.cells, result.item.finding
         counts: Counter[str] = Counter(cell.verdict for cell in cells)
         counts["in hindsight"] = sum(bool(cell.hindsight) for cell in cells)
-        counts["unchecked"] = sum(not c.checked and c.verdict is not Verdict.DIFFERS for c in cells)
+        counts["unchecked"] = sum(map(_is_unchecked, cells))
         tally, caveats = (
             ", ".join(f"{counts[name]} {name}" for name in names if counts[name])
             for names in (Verdict, ("in hindsight", "unchecked"))
@@ -94,7 +98,7 @@ def _printed(cell: Cell) -> str:
 def _said(cell: Cell) -> str:
     if cell.verdict is not cell.documented:
         return f"{cell.verdict}, NOT {cell.documented}"
-    unchecked = not cell.checked and cell.verdict is not Verdict.DIFFERS
+    unchecked = _is_unchecked(cell)
     return cell.verdict + " in hindsight" * bool(cell.hindsight) + ", unchecked" * unchecked
 
 

@@ -124,10 +124,8 @@ def mirrored_run(model: LinearModel, like: Record) -> Run:
     return run
 
 
-def loop_run(model: LinearModel, like: Record) -> Run | None:
-    """The record's controllers act on the model's error, and so the model runs in their loop."""
-    if (loop := in_loop(model, like)) is None:
-        return None
+def loop_run(model: LinearModel, loop: StateSpaceModel) -> Run:
+    """The controllers act on the model's error, and so the model runs in their `in_loop`."""
     return lambda record: loop.run(_both(record), loop_state(model, loop, record))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.record import Record
 
 _FEW_MOVES = 6
@@ -9,14 +10,19 @@ _FEW_MOVES = 6
 _FEWEST_STILL, _FLAT = 4, 0.1
 
 
+def _moves(record: Record) -> Array:
+    """A mask of the samples after which an input changes."""
+    return np.asarray(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1))
+
+
 def is_step_test(record: Record) -> bool:
     """Whether its inputs make so few moves that they may be taken to have rested before it."""
-    return bool(np.count_nonzero(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1)) < _FEW_MOVES)
+    return bool(_moves(record).sum() < _FEW_MOVES)
 
 
 def starts_at_rest(record: Record) -> bool:
     """Whether it is a step test whose outputs show no slope before the first move."""
-    first = int(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1).argmax()) + 1
+    first = int(_moves(record).argmax()) + 1
     before = record.y[:first]
     if not is_step_test(record) or first < _FEWEST_STILL or np.isnan(before).any():
         return False

@@ -10,8 +10,8 @@ from ...core.arrays import Array
 from ...core.errors import ExcitationWarning
 from ...core.models.base import Model
 from ...core.models.greybox import GreyBoxModel
-from ...core.models.linear import LinearModel, StateSpaceModel
-from ...core.models.stacked import StackedModel
+from ...core.models.linear import StateSpaceModel
+from ...core.models.stacked import StackedModel, is_linear
 from ...core.record import Record
 from ..numerics.regression import joined, lagged
 from ..numerics.scaling import Scaling
@@ -37,19 +37,13 @@ def lack_of_excitation(model: Model, records: Sequence[Record]) -> ExcitationWar
             f"the input does not excite the model, which has {needed} numbers to fix for each "
             "input, and a sine fixes two; use a richer input or lower orders"
         )
-    if needed and not _is_linear(model):
+    if needed and not is_linear(model):
         changes = sum(np.count_nonzero(np.diff(u, axis=0), axis=0) for u in inputs)
         if np.max(changes) == 1:
             return ExcitationWarning(
                 "one step does not excite a nonlinear model; use steps to several levels"
             )
     return None
-
-
-def _is_linear(model: Model) -> bool:
-    if isinstance(model, StackedModel):
-        return all(map(_is_linear, model.parts))
-    return isinstance(model, LinearModel)
 
 
 def is_undetermined(model: Model) -> bool:
@@ -75,7 +69,7 @@ def numbers_needed(model: Model) -> int:
     """How many numbers the response of each output to each input has to fix."""
     count = math.ceil(plant_parameters(model) / math.prod(model.shape))
     # Harmonics help a nonlinear model, so it is only held to more than one sine.
-    return count if _is_linear(model) else min(count, 3)
+    return count if is_linear(model) else min(count, 3)
 
 
 def excites(inputs: Sequence[Array], lags: int) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.maths.block_forms import latent_roots
 from ...core.maths.gaps import bridged
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel, StateSpaceModel
@@ -64,7 +65,10 @@ class Replay:
     def simulated(self) -> Array:
         run = free_run(self.model, self.growth)
         if self.is_held and isinstance(self.model, LinearModel):
-            run = loop_run(self.model, self.longest) or mirrored_run(self.model, self.longest)
+            if self.loop is None:
+                run = mirrored_run(self.model, self.longest)
+            else:
+                run = loop_run(self.model, self.loop)
         with np.errstate(all="ignore"):
             return np.vstack([run(piece) for piece in self.pieces])
 
@@ -140,9 +144,8 @@ class Replay:
         past = range(1, lags + 1)
         rows = lagged([(each, past) for each in (*y, *u)], lags, constant=True)
         gains = np.array([least_squares(rows, each[lags:])[: lags * len(y)] for each in y])
-        companion = np.eye(lags * len(y), k=-len(y))
-        companion[: len(y)] = gains.reshape(len(y), len(y), lags).swapaxes(1, 2).reshape(len(y), -1)
-        radius = np.abs(np.linalg.eigvals(companion)).max()
+        by_lag = gains.reshape(len(y), len(y), lags).transpose(2, 0, 1)
+        radius = np.abs(latent_roots(np.array([np.eye(len(y)), *-by_lag]))).max()
         return bool(radius > np.exp(_CONFIRMING * self.growth / len(self.longest)))
 
     @property

@@ -12,9 +12,9 @@ from ...core.models.base import Model
 from ...core.models.dynamics import Dynamics
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
-from ...core.models.stacked import StackedModel
+from ...core.models.stacked import StackedModel, is_linear
 from .responses import step_responses
-from .results import Findings, is_linear
+from .results import Findings
 
 # An interval takes two runs for each parameter.
 _MOST_PARAMETERS = 150

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.models.base import Model
+from ...core.models.stacked import is_linear
 from .plausible import plausible
-from .results import Findings, is_linear
+from .results import Findings
 
 _LONGEST_STEP = 20_000
 

@@ -12,8 +12,6 @@ from ...core.errors import InputError
 from ...core.maths.gaps import stretches
 from ...core.maths.residuals import CorrelationTest, input_correlation_test, whiteness_test
 from ...core.models.base import Model
-from ...core.models.linear import LinearModel
-from ...core.models.stacked import StackedModel
 from ...core.record import Record
 from ...estimators.base import Estimator
 from ...estimators.structure.criterion import pole_radius
@@ -25,11 +23,6 @@ from .survey import InputSurvey
 from .validation import run
 
 _TESTED_SAMPLES = 20_000
-
-
-def is_linear(model: Model) -> bool:
-    parts = model.parts if isinstance(model, StackedModel) else [model]
-    return all(isinstance(part, LinearModel) for part in parts)
 
 
 @dataclass(frozen=True)

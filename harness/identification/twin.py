@@ -16,7 +16,7 @@ from ...core.models.continuous import ContinuousModel
 from ...core.models.dynamics import Dynamics
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, as_polynomial
-from ...core.models.stacked import StackedModel, stacked
+from ...core.models.stacked import StackedModel, is_linear, stacked
 from ...core.models.static_maps import StaticMap
 from ...core.record import Record
 from ...estimators.auto.samples import liveliest
@@ -26,7 +26,7 @@ from ...scenarios.kinds import PLANTS
 from ...scenarios.scenario import Scenario
 from .noise import colour
 from .plausible import plausible
-from .results import Findings, Rated, is_linear
+from .results import Findings, Rated
 from .stretch import Stretch
 
 Table = dict[str, Any]
