@@ -16,7 +16,7 @@ from ..core.registry import Registry
 from ..core.settings import Settings
 from .numerics.constraints import Constrained
 from .numerics.levels import Levels, fit_levelled, levelled
-from .review.bias import allowing_for_bias
+from .review.bias import allowing_for_bias, allowing_for_delay
 from .review.findings import findings
 
 E = TypeVar("E", bound=Estimate)
@@ -105,6 +105,11 @@ class Estimator(Settings, Generic[M_co]):
         """Whether it is plain least squares on an equation, which coloured errors bias."""
         return False
 
+    @property
+    def chooses_delay(self) -> bool:
+        """Whether it picks one delay for all samples, and states its covariance as if told."""
+        return False
+
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
         """A model that this estimator fitted, with warnings of what speaks against it.
 
@@ -116,7 +121,9 @@ class Estimator(Settings, Generic[M_co]):
         for finding in findings(model, records, level):
             warnings.warn(finding, stacklevel=3)
         if self.takes_errors_for_white and isinstance(model, LinearModel):
-            return allowing_for_bias(model, level)
+            model = allowing_for_bias(model, level)
+        if self.chooses_delay and isinstance(model, LinearModel):
+            model = allowing_for_delay(model, level)
         return model
 
     def levelled(self, model: Model, records: Sequence[Record]) -> Sequence[Record]:

@@ -77,7 +77,7 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         richer = MatrixARMAX(**shared, nc=self.na + 1, max_iterations=ITERATIONS, review=False)
         try:
             with warnings.catch_warnings(action="ignore", category=PlantbenchWarning):
-                return widened(model, richer._fit(records))
+                return widened(model, richer._fit(records), len(longest))
         except EstimationError:  # too few samples for a model of the noise
             return model
 

@@ -45,6 +45,10 @@ class VariableRegression(LinearEstimator[PolynomialModel]):
     def takes_errors_for_white(self) -> bool:
         return self.forgetting == 1
 
+    @property
+    def chooses_delay(self) -> bool:
+        return self.forgetting == 1 and self.delays[0] < self.delays[1]
+
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
         (low, high), equation = self.delays, Equation(records, self.offset)
         final = RLS(na=1, nb=1, nk=low, forgetting=self.forgetting, offset=self.offset)

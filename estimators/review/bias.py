@@ -1,8 +1,7 @@
-"""Standard errors for least squares on an equation whose errors are not white.
+"""Standard errors for fits that are biased: by coloured equation errors, or by a chosen delay.
 
-Such a fit is biased, often by too little to spoil its response and yet by many standard errors. A
-fit with a model of the noise shows by how much. After Hausman, "Specification Tests in
-Econometrics".
+The bias is often too small to spoil the response, and yet many standard errors. A richer fit shows
+how large it is. After Hausman, "Specification Tests in Econometrics".
 """
 
 import warnings
@@ -14,6 +13,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.maths.criteria import Z95
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, as_polynomial
 from ...core.record import Record
@@ -29,6 +29,10 @@ ITERATIONS = 8
 _MOST_POLES = 10
 # Errors below this share of the output's spread are rounding.
 _ROUNDING = 1e-9
+# A lag in the plant passes for up to this many samples of delay.
+_LAGS_ASTRAY = 2
+# The band of the response has to hold the richer fit at this share of so many frequencies.
+_HELD, _FREQUENCIES = 0.9, 12
 
 
 def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
@@ -40,11 +44,26 @@ def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
         return model
     if (consistent := _with_noise_model(equation, records)) is None:
         return model
-    return widened(model, consistent)
+    return widened(model, consistent, max(map(len, records)))
 
 
-def widened(model: M, consistent: LinearModel) -> M:
-    """The same, given a fit of the same plant with a model of the noise."""
+def allowing_for_delay(model: M, records: Sequence[Record]) -> M:
+    """With intervals that reach a fit with one more pole, and input terms either side of the delay.
+
+    A delay that the data chose may be wrong, or stand in for a lag, and the covariance at that
+    delay knows of neither.
+    """
+    equation = as_polynomial(model)
+    if equation is None or model.covariance is None or not np.isfinite(model.covariance).all():
+        return model
+    richer = _with_noise_model(equation, records, more_poles=1, more_lags=_LAGS_ASTRAY)
+    if richer is None:
+        return model
+    return _reaching(model, richer, max(map(len, records)), less_its_error=True)
+
+
+def widened(model: M, consistent: LinearModel, samples: int) -> M:
+    """As `allowing_for_bias`, given a fit of the same plant with a model of the noise."""
     if model.covariance is None or consistent.covariance is None:
         return model
     own = model.parameters
@@ -68,7 +87,28 @@ def widened(model: M, consistent: LinearModel) -> M:
         return model
     is_free = np.diag(model.covariance) > 0
     details = {**model.details, "bias": dict(zip(own, (is_free * bias).tolist(), strict=True))}
-    return replace(model, covariance=error * np.outer(is_free, is_free), details=details)
+    model = replace(model, covariance=error * np.outer(is_free, is_free), details=details)
+    # Bands are of first order, and the response is far from linear over a large bias.
+    return _reaching(model, consistent, samples, less_its_error=False)
+
+
+def _reaching(model: M, richer: LinearModel, samples: int, less_its_error: bool) -> M:
+    """With the covariance scaled up until the 95% band of the response holds the richer fit's."""
+    omega = np.geomspace(2 * np.pi / samples, 0.8 * np.pi, _FREQUENCIES) / model.dt
+
+    def parts(each: LinearModel) -> Array:
+        response = each.sampled_response(omega)
+        return np.array([response.real, response.imag])
+
+    gaps, stated = np.abs(parts(model) - parts(richer)), Z95 * model.deviation(parts)
+    if less_its_error and (gaps > stated).mean() > 1 - _HELD:
+        gaps -= richer.deviation(parts)
+    ratios = np.divide(gaps, stated, out=np.zeros_like(gaps), where=(gaps > 0) & (stated > 0))
+    factor = float(np.quantile(ratios, _HELD))
+    if model.covariance is None or not factor > 1:
+        return model
+    details = {**model.details, "widening": factor}
+    return replace(model, covariance=factor**2 * model.covariance, details=details)
 
 
 def _has_white_errors(model: PolynomialModel, record: Record) -> bool:
@@ -88,14 +128,21 @@ def is_white(errors: Array, y: Array) -> bool:
     return len(autoregression(errors - errors.mean())[0]) == 1
 
 
-def _with_noise_model(model: PolynomialModel, records: Sequence[Record]) -> PolynomialModel | None:
-    """The same A and B, with a C that can undo A and has a root to spare for the noise's colour."""
-    poles = len(model.a) + len(model.f[0]) - 2
-    if poles > _MOST_POLES:
+def _with_noise_model(
+    model: PolynomialModel, records: Sequence[Record], more_poles: int = 0, more_lags: int = 0
+) -> PolynomialModel | None:
+    """As one A and B, with a C that can undo A and has a root to spare for the noise's colour."""
+    denominators = {tuple(f) for f in model.f}
+    in_f = sum(len(f) - 1 for f in denominators) + more_poles
+    if (poles := len(model.a) - 1 + in_f) > _MOST_POLES:
         return None
+    nk = tuple(max(lag - more_lags, min(lag, 1)) for lag in model.nk)
     structure = Structure(
-        nb=tuple(max(len(b) - lag, 0) for b, lag in zip(model.b, model.nk, strict=True)),
-        nk=tuple(model.nk),
+        nb=tuple(
+            len(b) + in_f - (len(f) - 1) + more_lags - first if len(b) > lag else 0
+            for b, f, lag, first in zip(model.b, model.f, model.nk, nk, strict=True)
+        ),
+        nk=nk,
         nf=(0,) * len(model.b),
         na=poles,
         nc=poles + 1,

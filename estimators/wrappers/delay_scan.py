@@ -18,6 +18,7 @@ from ..numerics.scaling import Scaling
 from ..polynomial import ARX, PolynomialEstimator
 from ..pseudolinear.equation import check_length
 from ..pseudolinear.offline import ELS
+from ..review.bias import allowing_for_delay
 from ..structure.candidates import descend
 
 
@@ -62,7 +63,20 @@ class DelayScan(Estimator[PolynomialModel]):
         return self.estimator.levelled(model, records)
 
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        return self.estimator.reviewed(model, records) if self.review else model
+        if not self.review:
+            return model
+        model = self.estimator.reviewed(model, records)
+        if self.chooses_delay and self.estimator.review and isinstance(model, PolynomialModel):
+            return allowing_for_delay(model, self.levelled(model, records))
+        return model
+
+    @property
+    def chooses_delay(self) -> bool:
+        # One plain fit to all samples is no witness for a fit that leaves some out.
+        is_partial = (
+            getattr(self._inner, "robust", False) or getattr(self._inner, "forgetting", 1) < 1
+        )
+        return self.delays[0] < self.delays[1] and not is_partial
 
     def objection(self, record: Record) -> str | None:
         if not record.u.shape[1]:

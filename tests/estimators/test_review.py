@@ -281,3 +281,50 @@ def test_least_squares_keeps_its_intervals_where_the_errors_are_white(simulate):
     record = simulate({"kind": "polynomial", "a": [1, -0.8], "b": [0, 0.2], "noise_sd": 0.1})[0]
     model, plain = (E.ARX(na=1, nb=1, review=review).fit(record) for review in (True, False))
     assert model.standard_errors == plain.standard_errors
+
+
+def two_lags(seed):
+    """The quick lag passes for a delay, and for the noise's colour. Returns the true model too."""
+    b, a, _ = cont2discrete(([1], np.convolve([15, 1], [1.5, 1])), 1)
+    rng = np.random.default_rng(seed)
+    u = np.repeat(rng.standard_normal(150), 10)
+    y = lfilter(b[0], a, u)
+    return Record(u, y + 0.02 * y.std() * rng.standard_normal(len(u))), (b[0], a)
+
+
+@pytest.mark.filterwarnings("ignore::plantbench.core.ReviewWarning")
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        E.VariableRegression(delays=(1, 6)),
+        E.DelayScan(estimator=E.OE(nb=1, nf=1), delays=(1, 6)),
+        E.DelayScan(delays=(1, 6)),
+        E.MatrixARX(),
+        E.ARX(),
+    ],
+    ids=lambda each: each.kind,
+)
+def test_the_band_of_a_biased_fit_holds_the_true_response(estimator):
+    omega, shares = np.geomspace(0.02, 1, 8), []
+
+    def parts(model):
+        response = model.frequency_response(omega).ravel()
+        return np.array([response.real, response.imag])
+
+    for seed in range(6):
+        record, (b, a) = two_lags(seed)
+        true = parts(PolynomialModel(b=b, f=a))
+        bands = [each.fit(record).band(parts) for each in (estimator, estimator.unreviewed())]
+        shares.append([np.mean((low <= true) & (true <= high)) for low, high in bands])
+    reviewed, textbook = np.mean(shares, axis=0)
+    assert reviewed >= 0.85  # the widening aims at nine frequencies in ten
+    assert textbook < 0.5
+
+
+def test_a_clear_delay_leaves_the_intervals_as_they_are(simulate):
+    plant, widenings = {"kind": "polynomial", "a": [1, -0.8], "b": [0, 0, 0, 0.2]}, []
+    for seed in range(10):
+        record = simulate(plant | {"noise_sd": 0.1}, seed, samples=2000)[0]
+        model = E.DelayScan(estimator=E.ARX(na=1, nb=1), delays=(1, 6)).fit(record)
+        widenings.append(model.details.get("widening", 1))
+    assert np.median(widenings) == 1
