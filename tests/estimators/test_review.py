@@ -321,6 +321,7 @@ def test_the_band_of_a_biased_fit_holds_the_true_response(estimator):
     assert textbook < 0.5
 
 
+@pytest.mark.filterwarnings("ignore::plantbench.core.ReviewWarning")
 def test_a_clear_delay_leaves_the_intervals_as_they_are(simulate):
     plant, widenings = {"kind": "polynomial", "a": [1, -0.8], "b": [0, 0, 0, 0.2]}, []
     for seed in range(10):
