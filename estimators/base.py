@@ -166,7 +166,7 @@ class PlantEstimator(Estimator[P_co]):
     offset: bool = True
     """Whether to fit a constant."""
     shared_offset: bool = False
-    """Whether all experiments have the same one. If not, the model gets their mean."""
+    """Whether all experiments have the same offset. If not, the model gets their mean."""
     detrend: bool = False
     """Whether to fit a straight line in time to each record's outputs, and leave it out."""
 

@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from ..core.registry import Registry
 from ..core.settings import Settings
@@ -54,8 +54,18 @@ def settings(declared: type[Settings]) -> list[Setting]:
                 own = _toml(default.table()[inner.name]) if inner.default else ""
                 found.append(Setting(f"{name}.{inner.name}", own, inner.meaning))
         else:
-            found.append(Setting(name, _spelt(fields[name]), meanings.get(name, "")))
+            meaning, words = meanings.get(name, ""), _words(fields[name].annotation)
+            if len(words) > 1 and not all(word in meaning for word in words):
+                meaning += f" One of {', '.join(map(_toml, words))}."
+            found.append(Setting(name, _spelt(fields[name]), meaning))
     return found
+
+
+def _words(annotation: Any) -> list[str]:
+    """Those that a setting may take."""
+    if get_origin(annotation) is Literal:
+        return [each for each in get_args(annotation) if isinstance(each, str)]
+    return [word for inner in get_args(annotation) for word in _words(inner)]
 
 
 def _spelt(field: Any) -> str:
@@ -64,6 +74,8 @@ def _spelt(field: Any) -> str:
     value = field.get_default(call_default_factory=True)
     if value is None or value == ():
         return ""
+    if isinstance(value, Settings) and not value.model_fields_set:
+        return f"{{ kind = {_toml(value.kind)} }}"
     return _toml(value)
 
 

@@ -21,7 +21,8 @@ def command(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Several are separate experiments. Text, a workbook or Parquet."
+            metavar="FILE...",
+            help="Separate experiments: text, workbook, Parquet, JSON, MATLAB, HDF5 or NumPy.",
         ),
     ],
     inputs: Annotated[list[str], _columns("--input", "A name, or a number from 1; may repeat.")],
