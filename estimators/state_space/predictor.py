@@ -119,7 +119,10 @@ class Predictor:
 
     def _free(self, matrix: Array, order: int, allowed: Array) -> Array:
         constant = matrix.shape[1] - self.runs.y.shape[1] - 1
-        return free_entries(matrix, order, allowed, constant if self.offset else None)
+        # Holding entries of K would not fix the basis where there is no noise for K to act on.
+        of_noise = np.arange(matrix.shape[1]) > constant
+        free = free_entries(matrix, order, allowed & ~of_noise, constant if self.offset else None)
+        return np.asarray(free | (allowed & of_noise))
 
     def _begun(self, matrix: Array, order: int, allowed: Array) -> Fit:
         """With the initial states that suit it."""

@@ -30,8 +30,9 @@ def error(model):
     return np.abs(model.frequency_response(OMEGA) - TRUE.frequency_response(OMEGA)).max()
 
 
-def test_clean_data_give_the_plant_across_gaps_and_experiments():
-    first, second = record(0, noise=0), record(1, noise=0, samples=150)
+@pytest.mark.parametrize("seed", [0, 2, 4, 10])
+def test_clean_data_give_the_plant_across_gaps_and_experiments(seed):
+    first, second = record(seed, noise=0), record(seed + 1, noise=0, samples=150)
     u, y = first.u.copy(), first.y.copy()
     u[100, 1], y[200:260], y[::7, 0] = np.nan, np.nan, np.nan
     assert error(StateSpacePEM(order=3, shared_offset=True).fit([Record(u, y), second])) < 1e-7
