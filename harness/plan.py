@@ -43,6 +43,7 @@ class PlannedCase:
     seeds: range
     tracks: Mapping[str, Track]
     """By label, for the estimators whose order and delay are told or searched."""
+    curves: int = CURVES
 
     @property
     def key(self) -> str:
@@ -59,7 +60,7 @@ class PlannedCase:
 
     def is_drawn(self, seed: int) -> bool:
         """Whether the report draws this seed's responses."""
-        return seed < self.seeds.start + CURVES and not self.scenario.track
+        return seed < self.seeds.start + self.curves and not self.scenario.track
 
     def prepare(self, seed: int, memo: dict[Any, Any]) -> Evidence:
         return Evidence.of(self.scenario, seed, memo)

@@ -95,19 +95,23 @@ def worker_count(jobs: int | None) -> int:
 
 def execute(
     planned: Sequence[PlannedScenario],
-    jobs: int,
+    jobs: int | Pool,
     progress: Callable[[Progress], None],
     folder: RunFolder | None = None,
     scheduler: str | None = None,
 ) -> Run:
-    """Work through a plan."""
+    """Work through a plan, on so many new workers, or on a pool that stays open."""
     cases = [case for scenario in planned for case in scenario.cases]
     ledger, packer, manifest = Ledger(cases), Packer(), describe(planned)
     parcel = lru_cache(maxsize=4)(lambda index: packer.parcel(cases[index]))
     parcel(0)  # what cannot be packed is bad input, and comes before any work
     with contextlib.ExitStack() as stack:
-        pool = Pool(jobs) if scheduler is None else Cluster(scheduler)
-        stack.push(pool)
+        pool: Pool | Cluster
+        if isinstance(jobs, Pool):
+            pool = jobs
+        else:
+            pool = Pool(jobs) if scheduler is None else Cluster(scheduler)
+            stack.push(pool)
         if folder is not None:
             keys = list(map(Keyer(packer).keys, cases))
             for case, each in zip(cases, keys, strict=True):

@@ -102,20 +102,22 @@ def document(result: Stress) -> dict[str, Any]:
     }
 
 
-def _reach(curve: Curve) -> float:
+def _reach(curve: Curve, scale: tuple[float, float]) -> float:
     """How far along its ladder an estimator got, from 0 to 0.7; 1 where it never broke."""
-    low, high = curve.severities[0], curve.severities[-1]
+    low, high = min(curve.severities[0], scale[0]), scale[1]
     if curve.breaking_point in (0, math.inf):
         return float(curve.breaking_point > 0)
     return 0.7 * math.log(curve.breaking_point / low) / math.log(high / low)
 
 
-def _heat_map(grid: dict[str, list[Curve]]) -> Picture:
+def _heat_map(result: Stress, grid: dict[str, list[Curve]]) -> Picture:
     caption = "The severity that breaks it. Red is early on that fault's scale, dark blue never. "
     caption += "Silent: most of the broken fits gave no warning."
     picture, rows = Picture("Breaking points", caption), list(grid.values())
     with drawing(picture, height=0.5 + 0.27 * len(rows)) as ((axes,),):
-        reach = np.array([[_reach(curve) for curve in row] for row in rows])
+        reach = np.array(
+            [[_reach(curve, result.scales[curve.fault]) for curve in row] for row in rows]
+        )
         axes.pcolormesh(reach, cmap="RdYlBu", vmin=-0.25, vmax=1.25, edgecolors="white", lw=1)
         for (row, column), _ in np.ndenumerate(reach):
             curve = rows[row][column]
@@ -134,7 +136,8 @@ def _heat_map(grid: dict[str, list[Curve]]) -> Picture:
 def _degradation(result: Stress, grid: dict[str, list[Curve]]) -> Picture:
     caption = (
         "The median error, with the middle half of the seeds shaded. "
-        "A curve that leaves the top is off the scale, or its trials failed."
+        "A curve ends once it is clearly past the limit. "
+        "One that leaves the top is off the scale, or its trials failed."
     )
     picture, columns = Picture("Degradation", caption), min(len(grid), 3)
     lowest = min(min(curve.lower_quartile) for curve in result.curves)
@@ -174,7 +177,7 @@ def write_stress(result: Stress, folder: Path) -> Path:
     write_atomically(
         folder / "summary.md", "\n\n".join([*head, *map(Table.markdown, tables)]) + "\n"
     )
-    maps, curves = ([_heat_map(grid)], [_degradation(result, grid)]) if grid else ([], [])
+    maps, curves = ([_heat_map(result, grid)], [_degradation(result, grid)]) if grid else ([], [])
     sections = [Section("Where each estimator breaks", [*maps, *tables, *curves])]
     footer = versions_line(versions())
     write_atomically(

@@ -2,9 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,14 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, PlantbenchError, SettingError, unknown
 from ...core.notebook import progress_in_notebook
+from ...estimators.base import Estimator
 from ...scenarios.loading import Source, load
 from ...scenarios.scenario import Scenario
-from ..plan import plan
+from ..plan import PlannedScenario, plan
 from ..results import CaseResult
-from ..runner import Progress, run
+from ..runner import Progress, execute, worker_count
 from ..table import Group
+from ..workers.pool import Pool
 from .breaking import Curve, trace
 from .ladders import Ladder, ladders
 
@@ -44,14 +45,31 @@ class Stress:
     curves: list[Curve]
     left_out: dict[str, str]
     """Faults and estimators that were not tried, with the reason."""
+    scales: dict[str, tuple[float, float]]
+    """The least and the greatest severity on each fault's ladder."""
 
 
 @dataclass(eq=False)
-class _Rungs:
-    """The results so far along one ladder."""
+class _Climb:
+    """One estimator's way up one ladder."""
 
     ladder: Ladder
-    groups: dict[float, dict[str, Group]] = field(default_factory=dict)
+    estimator: Estimator[Any]
+    rungs: list[float]
+    """Those still to be tried."""
+    refinements: int = _REFINEMENTS
+    groups: dict[float, Group] = field(default_factory=dict)
+    curve: Curve | None = None
+
+    def next_level(self) -> float | None:
+        """Up while the breaking point or its interval is open, and then into its bracket."""
+        if self.curve and self.curve.interval[1] < math.inf:
+            self.rungs.clear()  # these could change neither, and their fits are the slowest
+        if self.rungs:
+            return self.rungs.pop(0)
+        level = _next(self.curve) if self.curve and self.refinements else None
+        self.refinements = self.refinements - 1 if level else 0
+        return level
 
 
 @dataclass(eq=False)
@@ -107,48 +125,71 @@ def stress(
 
     tally = _Tally(progress or progress_in_notebook("trials"))
 
-    def work(scenarios: Sequence[Scenario]) -> list[CaseResult]:
+    def work(scenarios: Sequence[Scenario], metrics: Collection[str]) -> list[CaseResult]:
         tally.begin_round()
-        return run(*scenarios, seeds=count, seed=seed, jobs=jobs, progress=tally).cases
+        return execute(
+            [_bare(each, metrics) for each in plan(scenarios, count, seed)], pool, tally
+        ).cases
 
-    def most_trials(levels: int, rounds: int, estimators: int) -> int:
-        """A round of refinement adds at most a level for each ladder and estimator."""
-        return (levels + rounds * len(chosen)) * estimators * count
-
-    rungs = sum(len(ladder.rungs) for ladder in chosen)
-    tally.later = most_trials(rungs, _REFINEMENTS, len(planned.estimators))
-    (calm,) = work([base])
-    metric = calm.rank_by or "response_error"
-    baseline = {}
-    for name, group in calm.groups.items():
-        if metric in group.columns:
-            baseline[name] = float(np.median(_errors(group, metric)))
-        else:
-            left_out[name] = _commonest_message(group) or f"has no {metric}"
-    sound = [each for each in planned.estimators if baseline.get(each.label, math.inf) <= limit]
-    base = base.changed({"estimators": sound})
-    climbs = [_Rungs(ladder) for ladder in chosen] if sound else []
-    wanted = {(climb, level): sound for climb in climbs for level in climb.ladder.rungs}
-    curves: list[Curve] = []
-    for rounds_left in range(_REFINEMENTS, -1, -1):
-        steps = {
-            (climb, level): harder
-            for (climb, level), asking in wanted.items()
-            if (harder := _at(base, climb.ladder, level, asking)) is not None
-        }
-        if not steps:
-            break
-        tally.later = most_trials(0, rounds_left, len(sound))
-        for (climb, level), case in zip(steps, work(list(steps.values())), strict=True):
-            climb.groups.setdefault(level, {}).update(case.groups)
-        curves, wanted = [], {}
-        for climb, estimator in product(climbs, sound):
-            curves.append(_curve(climb, estimator.label, metric, limit))
-            if step := _next(curves[-1]):  # a level within one's bracket tells the others nothing
-                wanted.setdefault((climb, step), []).append(estimator)
+    with Pool(worker_count(jobs)) as pool:
+        levels = sum(len(ladder.rungs) + _REFINEMENTS for ladder in chosen)
+        tally.later = levels * len(planned.estimators) * count
+        (calm,) = work([base], _ERRORS)
+        metric, baseline = calm.rank_by or "response_error", {}
+        for name, group in calm.groups.items():
+            if metric in group.columns:
+                baseline[name] = float(np.median(_errors(group, metric)))
+            else:
+                left_out[name] = _commonest_message(group) or f"has no {metric}"
+        sound = [each for each in planned.estimators if baseline.get(each.label, math.inf) <= limit]
+        base = base.changed({"estimators": sound})
+        climbs = [_Climb(ladder, each, list(ladder.rungs)) for ladder in chosen for each in sound]
+        while wanted := _next_levels(climbs):
+            steps = [
+                (harder, level, asking)
+                for (_, level), asking in wanted.items()
+                if (
+                    harder := _at(
+                        base, asking[0].ladder, level, [each.estimator for each in asking]
+                    )
+                )
+            ]
+            tally.later = count * sum(len(each.rungs) + each.refinements for each in climbs)
+            cases = work([step[0] for step in steps], [metric]) if steps else []
+            for (_, level, asking), case in zip(steps, cases, strict=True):
+                for climb in asking:
+                    climb.groups[level] = case.groups[climb.estimator.label]
+                    climb.curve = _curve(climb, metric, limit)
     tally.finish()
-    units = {ladder.name: ladder.unit for ladder in chosen}
-    return Stress(base, planned.seeds, _ERRORS[metric], limit, baseline, units, curves, left_out)
+    return Stress(
+        scenario=base,
+        seeds=planned.seeds,
+        metric=_ERRORS[metric],
+        limit=limit,
+        baseline=baseline,
+        units={ladder.name: ladder.unit for ladder in chosen},
+        curves=[climb.curve for climb in climbs if climb.curve],
+        left_out=left_out,
+        scales={ladder.name: (ladder.rungs[0], ladder.rungs[-1]) for ladder in chosen},
+    )
+
+
+def _next_levels(climbs: Sequence[_Climb]) -> dict[tuple[str, float], list[_Climb]]:
+    """By fault and severity, the climbs that go there next, and so can share its records."""
+    wanted: dict[tuple[str, float], list[_Climb]] = {}
+    for climb in climbs:
+        if level := climb.next_level():
+            wanted.setdefault((climb.ladder.name, level), []).append(climb)
+    return wanted
+
+
+def _bare(planned: PlannedScenario, metrics: Collection[str]) -> PlannedScenario:
+    """Without the scores and curves that no stress report shows."""
+    cases = (
+        replace(case, metrics=tuple(m for m in case.metrics if m.kind in metrics), curves=0)
+        for case in planned.cases
+    )
+    return replace(planned, cases=tuple(cases))
 
 
 def _applicable(
@@ -192,9 +233,9 @@ def _commonest_message(group: Group) -> str:
     return str(messages.most_common(1)[0][0]) if messages else ""
 
 
-def _curve(climb: _Rungs, estimator: str, metric: str, limit: float) -> Curve:
-    levels = sorted(level for level, groups in climb.groups.items() if estimator in groups)
-    groups = [climb.groups[level][estimator] for level in levels]
+def _curve(climb: _Climb, metric: str, limit: float) -> Curve:
+    levels, estimator = sorted(climb.groups), climb.estimator.label
+    groups = [climb.groups[level] for level in levels]
     errors = np.array([_errors(group, metric) for group in groups])
     failed = np.array([len(group.rows) - group.counts["ok"] for group in groups])
     curve = trace(climb.ladder.name, estimator, np.array(levels), errors, failed, limit)

@@ -67,7 +67,9 @@ class Pool:
         self, jobs: Iterable[Job], parcel: Callable[[int], Parcel]
     ) -> Iterator[Finished | Compiling]:
         """What happens, as it happens, until every job is done. `parcel` packs a case."""
-        fresh = iter(jobs)
+        fresh, self._pace = iter(jobs), Pace()
+        for worker in self._workers:  # each run numbers its own cases
+            worker.case = None
         while not self.cancelled:
             self._feed(fresh, parcel)
             busy = [worker for worker in self._workers if worker.jobs]

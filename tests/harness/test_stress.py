@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from plantbench.core import InputError
+from plantbench.harness import run
 from plantbench.harness.stressing.breaking import crossings, trace
 from plantbench.harness.stressing.campaign import stress
 from plantbench.harness.stressing.ladders import ladders
@@ -81,3 +82,16 @@ def test_a_break_with_a_warning_is_told_from_a_silent_one(loop):
     scenario = Scenario(**loop | {"controller": (), "estimators": estimators})
     reviewed, mute = stress(scenario, seeds=4, faults=["stuck"], jobs=1).curves
     assert (reviewed.silent, mute.silent) == (0, 1)
+
+
+def test_a_climb_ends_where_higher_rungs_would_change_nothing(loop):
+    scenario = Scenario(**loop)
+    (curve,) = stress(scenario, seeds=6, faults=["gain"], jobs=1).curves
+    (ladder,) = (each for each in ladders(scenario, scenario.simulate()[0]) if each.name == "gain")
+    assert curve.severities[-1] < ladder.rungs[-1]
+    levels = np.array(sorted({*curve.severities, *ladder.rungs}))
+    harder = [scenario.changed(ladder.changes(at) | {"name": f"at {at}"}) for at in levels.tolist()]
+    groups = [case.groups["armax"] for case in run(*harder, seeds=6, jobs=1).cases]
+    errors = np.array([group.values("response_error") for group in groups])
+    whole = trace("", "", levels, errors, 0 * levels, 0.25)
+    assert (curve.breaking_point, curve.interval) == (whole.breaking_point, whole.interval)
