@@ -20,6 +20,10 @@ IndexTable: TypeAlias = Annotated[Array, ("int64", 2, False)]
 
 def frozen(values: ArrayLike, name: str = "array", ndmin: int = 1) -> Array:
     """A read-only, C-contiguous float64 copy; masked entries become NaN."""
+    if type(values) is np.ndarray and values.dtype.char == "d" and values.ndim >= ndmin:
+        array = values.copy()  # the usual case, and a fixed cost of every model and record
+        array.setflags(write=False)
+        return array
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
     try:

@@ -26,12 +26,16 @@ def divide_rows(den: ConstVector, rows: Matrix) -> None:
                 z1, z2 = rows[j, t] + _FLOOR - second * z2 - first * z1, z1
                 rows[i, t], rows[j, t] = x1, z1
         return
-    for t in range(samples):
-        for i in range(len(rows)):
-            total = rows[i, t] + _FLOOR
+    last = len(rows) - 1
+    for i in range(0, len(rows), 4):  # four at once share the loop over the lags
+        w, x, y, z = rows[i], rows[min(i + 1, last)], rows[min(i + 2, last)], rows[min(i + 3, last)]
+        for t in range(samples):
+            a, b, c, d = w[t] + _FLOOR, x[t] + _FLOOR, y[t] + _FLOOR, z[t] + _FLOOR
             for lag in range(min(order, t), 0, -1):
-                total -= den[lag] * rows[i, t - lag]
-            rows[i, t] = total
+                past, weight = np.uint64(t - lag), den[np.uint64(lag)]  # no test for a sign
+                a, b = a - weight * w[past], b - weight * x[past]
+                c, d = c - weight * y[past], d - weight * z[past]
+            w[t], x[t], y[t], z[t] = a, b, c, d
 
 
 @Kernel

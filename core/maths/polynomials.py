@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, ConstVector, Vector
+from .compiled import Kernel
 
 
 def multiply(*factors: ArrayLike) -> Array:
@@ -57,12 +58,20 @@ def root_radius(polynomial: ArrayLike) -> float:
 
 def is_stable(polynomial: Array, radius: float = 1.0) -> bool:
     """Whether every root lies inside `radius`, by the Schur-Cohn recursion."""
-    terms = [value / radius**lag for lag, value in enumerate(polynomial.tolist())]
-    while len(terms) > 1:
-        reflection = terms[-1] / terms[0]
+    return _schur_cohn(np.array(polynomial, dtype=float), radius)
+
+
+@Kernel
+def _schur_cohn(terms: Vector, radius: float) -> bool:
+    for lag in range(len(terms)):
+        terms[lag] /= radius**lag
+    for last in range(len(terms) - 1, 0, -1):
+        reflection = terms[last] / terms[0]
         if not abs(reflection) < 1:
             return False
-        terms = [a - reflection * b for a, b in zip(terms[:-1], terms[:0:-1], strict=True)]
+        for low in range(last // 2 + 1):
+            one, other = terms[low], terms[last - low]
+            terms[low], terms[last - low] = one - reflection * other, other - reflection * one
     return True
 
 
@@ -72,16 +81,29 @@ def stabilise(polynomial: Array, radius: float, reflect: bool = False) -> Array:
         return polynomial
     if not math.isfinite(polynomial.sum()):
         raise np.linalg.LinAlgError("a polynomial's coefficients are not finite")
-    # Searches along a bound spend their time here, and `np.roots` and `np.poly` take five times it.
+    # Searches along a bound spend their time here, and `np.roots` and `np.poly` take ten times it.
     companion = np.eye(len(polynomial) - 1, k=-1, order="F")
     companion[0] = polynomial[1:] / -polynomial[0]
     real, imaginary = scipy.linalg.lapack.dgeev(companion, 0, 0)[:2]
-    terms = [1 + 0j]
-    for root in map(complex, real.tolist(), imaginary.tolist()):
+    moved = np.empty(len(polynomial))
+    _with_roots_inside(real, imaginary, radius, reflect, moved)
+    return moved
+
+
+@Kernel
+def _with_roots_inside(
+    real: ConstVector, imaginary: ConstVector, radius: float, reflect: bool, polynomial: Vector
+) -> None:
+    terms = np.zeros(len(polynomial), dtype=np.complex128)
+    terms[0] = 1
+    for count in range(len(real)):
+        root = complex(real[count], imaginary[count])
         size = max(abs(root), 1e-300)
         root *= min(size, 1 / size if reflect else size, radius) / size
-        terms = [a - root * b for a, b in zip([*terms, 0], [0, *terms], strict=True)]
-    return np.array([term.real for term in terms])
+        for lag in range(count + 1, 0, -1):
+            terms[lag] -= root * terms[lag - 1]
+    for lag in range(len(terms)):
+        polynomial[lag] = terms[lag].real
 
 
 def as_text(polynomial: Array, variable: str = "q^-", descending: bool = False) -> str:

@@ -1,5 +1,6 @@
 """Putting every channel on one scale, so that no method depends on units."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -21,11 +22,11 @@ class Scaling:
         """From signals of shape (samples, channels), over the samples that are not missing."""
         centres, spreads = [], []
         for channel in (signals[0] if len(signals) == 1 else np.concatenate(signals)).T:
-            values = channel[~np.isnan(channel)] if np.isnan(channel @ channel) else channel
+            values = channel[~np.isnan(channel)] if math.isnan(channel @ channel) else channel
             if values.size and (values[0] != values[-1] or values.min() < values.max()):
                 centre = values.sum() / len(values) if centred else 0.0
                 deviations = values - centre
-                spread = np.sqrt(deviations @ deviations / len(values))
+                spread = math.sqrt(deviations @ deviations / len(values))
             else:  # a constant must come out exactly constant, not as magnified rounding
                 level = values[0] if values.size else 0.0
                 centre, spread = level if centred else 0.0, abs(level) or 1.0

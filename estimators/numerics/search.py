@@ -9,9 +9,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Matrix, Vector
 from ...core.errors import ConvergenceWarning
-from .regression import normalised
+from ...core.maths.compiled import Kernel
 
 #: θ -> (residuals, a function that gives their derivatives, shape (parameters, residuals)).
 Objective: TypeAlias = Callable[[Array], tuple[Array, Callable[[], Array]]]
@@ -24,6 +24,8 @@ _TOLERANCE = 1e-9
 # Along a spare pole and zero a search can crawl for ever. It has ended once this many steps
 # together gain less than this chi-square, far below what chance gives to a parameter.
 _CRAWL_STEPS, _CRAWL_GAIN = 6, 0.05
+# Up to this many parameters, a call to LAPACK takes longer than the solution.
+_SMALL = 32
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,10 @@ def minimise(
                 sensitivities = derivatives()
                 gram, gradient = sensitivities @ sensitivities.T, sensitivities @ residuals
             else:
-                sensitivities, (gram, gradient) = np.empty((len(theta), 0)), normal(theta)
-            gram, norms = normalised(gram)
-            gradient = gradient / norms
-            if not math.isfinite(gram.trace() + loss):
+                sensitivities = np.empty((len(theta), 0))
+                gram, gradient = (np.array(each, order="C") for each in normal(theta))
+            norms = np.empty(len(theta))
+            if not math.isfinite(_normalise(gram, gradient, norms) + loss):
                 return Minimum(theta, residuals, sensitivities, np.inf, iteration, False)
             done = loss <= exact or loss > (1 - least_gain) * losses[-5] or not len(theta)
             done = done or -gradient @ _step(gram, gradient, 1e-14) <= tolerance * loss
@@ -120,16 +122,52 @@ def minimise(
     return here
 
 
+@Kernel
+def _normalise(gram: Matrix, gradient: Vector, norms: Vector) -> float:
+    """Scale the normal equations to a unit diagonal, in place. Returns the trace before that."""
+    trace = 0.0
+    for i in range(len(gram)):
+        trace += gram[i, i]
+        norms[i] = np.sqrt(gram[i, i]) if gram[i, i] > 1e-200 else 1.0
+        gradient[i] /= norms[i]
+    for i in range(len(gram)):
+        for j in range(len(gram)):
+            gram[i, j] /= norms[i] * norms[j]
+    return trace
+
+
+@Kernel
+def _solve_damped(gram: Matrix, gradient: Vector, damping: float, step: Vector) -> bool:
+    """By Cholesky's factor; False if the damping was lost in rounding."""
+    size = len(gram)
+    factor = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            total = gram[i, j] + damping * (i == j)
+            for k in range(j):
+                total -= factor[i, k] * factor[j, k]
+            if i == j and not total > 0:
+                return False
+            factor[i, j] = np.sqrt(total) if i == j else total / factor[j, j]
+        total = -gradient[i]
+        for k in range(i):
+            total -= factor[i, k] * step[k]
+        step[i] = total / factor[i, i]
+    for i in range(size - 1, -1, -1):
+        step[i] /= factor[i, i]
+        for k in range(i):
+            step[k] -= factor[i, k] * step[i]
+    return True
+
+
 def _step(gram: Array, gradient: Array, damping: float) -> Array:
-    if not len(gram):
-        return gradient
+    step = np.empty(len(gram))
+    if len(gram) <= _SMALL and _solve_damped(gram, gradient, damping, step):
+        return step
     damped = gram.copy()
     damped.ravel()[:: len(gram) + 1] += damping
-    # LAPACK directly: on a small matrix, NumPy's checks take longer than the solution.
     _, step, failed = scipy.linalg.lapack.dposv(damped.T, -gradient)
-    if failed:  # the damping was lost in rounding
-        return -np.linalg.lstsq(damped, gradient)[0]
-    return np.asarray(step)
+    return -np.linalg.lstsq(damped, gradient)[0] if failed else np.asarray(step)
 
 
 def _allowed_step(
@@ -143,7 +181,7 @@ def _allowed_step(
         return trial
     rows = gram[free]
     pull = gradient[free] + rows @ ((trial - theta) * norms * ~free)
-    trial[free] = theta[free] + _step(rows[:, free], pull, damping) / norms[free]
+    trial[free] = theta[free] + _step(rows.compress(free, axis=1), pull, damping) / norms[free]
     return project(trial)
 
 

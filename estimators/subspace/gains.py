@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix
+from ...core.maths.compiled import Kernel
 from ...core.maths.recursions import run_states
 from ...core.models.linear import StateSpaceModel
 from ..numerics.regression import joined, least_squares
@@ -45,7 +46,8 @@ def _solve(
     factor = joined([compressed(partial(rows, signal))[order:, order:] for signal in signals])
     theta = least_squares(factor[:-1], factor[-1])
     static = theta[order * inputs :].reshape(-1, outputs).T
-    d = np.pad(static[:, :direct], ((0, 0), (0, inputs - direct)))
+    d = np.zeros((outputs, inputs))
+    d[:, :direct] = static[:, :direct]
     level = static[:, -1] if offset else np.zeros(outputs)
     return theta[: order * inputs].reshape(inputs, order).T, d, level
 
@@ -63,18 +65,34 @@ def _regressors(
     adjoint[:, 0] = c
     step = max(BLOCK // size, 4 * size)
     for first in range(0, len(signal), step):
-        u, y = np.hsplit(signal[first : first + step], [inputs])
+        u, y = signal[first : first + step, :inputs], signal[first : first + step, inputs:]
+        drives = np.zeros((1 + inputs, len(u)))
+        drives[1:] = u.T
         states = run_states(a, state, y @ k.T)
         state, target = states[-1], y - states[:-1] @ c.T
         for output, row in enumerate(c):
             block = np.zeros((size, len(y)))
-            for index, drive in enumerate([np.zeros(len(u)), *u.T]):
-                run = run_states(a.T, adjoint[output, index], np.outer(drive, row))
-                block[index * order : (index + 1) * order] = run[:-1].T
-                adjoint[output, index] = run[-1]
+            _run_adjoint(np.ascontiguousarray(a), row.copy(), drives, adjoint[output], block)
             own = block[dynamic + output : -1 : outputs]
             own[:] = 1
             own[:direct] = u.T[:direct]
             block[-1] = target[:, output]
-            block[:order][np.abs(block[:order]) < 1e-100] = 0  # their squares would be subnormal
             yield block
+
+
+@Kernel
+def _run_adjoint(
+    a: ConstMatrix, row: ConstVector, drives: ConstMatrix, states: Matrix, block: Matrix
+) -> None:
+    """x[k+1] = a' x[k] + row drive[k] for each drive, into the first rows of `block`."""
+    order = len(a)
+    for k in range(drives.shape[1]):
+        for index in range(len(drives)):
+            for i in range(order):
+                # The squares of less would be subnormal.
+                value = states[index, i] if abs(states[index, i]) > 1e-100 else 0.0
+                block[index * order + i, k], states[index, i] = value, row[i] * drives[index, k]
+            for j in range(order):
+                value = block[index * order + j, k]
+                for i in range(order):
+                    states[index, i] += a[j, i] * value

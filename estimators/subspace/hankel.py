@@ -5,64 +5,88 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
+from ...core.arrays import Array, ConstMatrix, Indices, Matrix
+from ...core.maths.compiled import Kernel
 from ..numerics.regression import normalised
 
 #: Data pass through in blocks of about this many numbers.
 BLOCK = 500_000
 
 
-def compressed(blocks: Callable[[], Iterable[Array]], gram: Array | None = None) -> Array:
+def compressed(blocks: Callable[[], Iterable[Array]]) -> Array:
     """A lower-triangular L with L L' = H H', where `blocks()` yields H's columns in portions.
 
     A regression between rows of L has the solution and the residual products of that between the
-    same rows of H. `gram` is H H', where the caller has a quicker way to it.
+    same rows of H.
     """
-    if gram is None:
-        gram = np.asarray(sum(block @ block.T for block in blocks()))
+    factor = _from_gram(np.asarray(sum(block @ block.T for block in blocks())))
+    return _by_rotations(blocks()) if factor is None else factor
+
+
+def _from_gram(gram: Array) -> Array | None:
     gram, norms = normalised(gram)
-    factor = _cholesky(gram)
-    if factor is not None:
-        return np.asarray(norms[:, None] * factor)
-    triangle = np.zeros_like(gram)
-    for block in blocks():
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block.T]), mode="r"))
-    return triangle.T
+    factor = cholesky(gram)
+    return None if factor is None else np.asarray(norms[:, None] * factor)
+
+
+def _by_rotations(blocks: Iterable[Array]) -> Array:
+    triangle = None
+    for block in blocks:
+        above = np.zeros((len(block), len(block))) if triangle is None else triangle
+        triangle = np.linalg.qr(np.vstack([above, block.T]), mode="r")
+    return np.asarray(triangle).T
 
 
 def coefficients(targets: Array, regressors: Array) -> Array:
     """The smallest Θ that minimises ‖targets - Θ regressors‖, for rows of comparable size."""
-    factor = _cholesky(regressors @ regressors.T) if len(regressors) else None
+    factor = cholesky(regressors @ regressors.T) if len(regressors) else None
     if factor is None:
         return np.asarray(np.linalg.lstsq(regressors.T, targets.T, rcond=1e-8)[0].T)
     return np.asarray(scipy.linalg.lapack.dpotrs(factor, regressors @ targets.T, lower=True)[0].T)
 
 
-def _cholesky(gram: Array) -> Array | None:
+def cholesky(gram: Array) -> Array | None:
     """None for nearly exact data, where squaring has cost too many digits."""
     factor, failed = scipy.linalg.lapack.dpotrf(gram, lower=True)
-    if failed or np.diag(factor).min() ** 2 < 1e-7 * max(gram.max(), 1.0):
+    if failed or factor.diagonal().min() ** 2 < 1e-7 * max(gram.diagonal().max(), 1.0):
         return None
     return np.asarray(factor)
 
 
-def _window_gram(signal: Array, span: int) -> Array:
-    """H H' for columns [1, a window]. Along a diagonal, only the record's two ends change it."""
-    count, channels = len(signal) - span + 1, signal.shape[1]
-    head, tail = signal[: span - 1].ravel(), signal[count:].ravel()
-    change = np.outer(tail, tail) - np.outer(head, head)
-    gram = np.empty((1 + span * channels,) * 2)
-    sums = np.cumsum([signal[:count].sum(axis=0), *(tail - head).reshape(-1, channels)], axis=0)
-    gram[0] = gram[:, 0] = np.append(count, sums)
-    inner = gram[1:, 1:]
-    rows = np.ascontiguousarray(signal.T)
-    for one, other in np.ndindex(channels, channels):
-        inner[one, other::channels] = np.correlate(rows[other], rows[one, :count])
-    inner[:, :channels] = inner[:channels].T.copy()
-    for row in range(0, len(change), channels):
-        above = slice(row, row + channels)
-        inner[channels:, channels:][above] = inner[above, :-channels] + change[above]
-    return gram
+@Kernel
+def _add_products(rows: ConstMatrix, places: Indices, gram: Matrix) -> None:
+    """Add H H' for columns [1, a window], with each entry at its place.
+
+    Along a diagonal, only the record's two ends change the sum.
+    """
+    channels = len(rows)
+    span = (len(places) - 1) // channels
+    count, constant = rows.shape[1] - span + 1, places[0]
+    gram[constant, constant] += count
+    for one in range(channels):
+        x, total = rows[one], 0.0
+        for k in range(count):
+            total += x[k]
+        for at in range(span):
+            if at:
+                total += x[count + at - 1] - x[at - 1]
+            gram[constant, places[1 + at * channels + one]] += total
+            gram[places[1 + at * channels + one], constant] += total
+        for other in range(channels):
+            y = rows[other]
+            for lag in range(span):
+                total = np.dot(x[:count], y[lag : lag + count])
+                for at in range(span - lag):
+                    if at:
+                        last = count + at - 1
+                        total += x[last] * y[last + lag] - x[at - 1] * y[at - 1 + lag]
+                    i, j = (
+                        places[1 + at * channels + one],
+                        places[1 + (at + lag) * channels + other],
+                    )
+                    gram[i, j] += total
+                    if lag:
+                        gram[j, i] += total
 
 
 class Hankel:
@@ -80,25 +104,32 @@ class Hankel:
         signals = [signal for signal in signals if len(signal) >= span]
         self.windows = sum(len(signal) - span + 1 for signal in signals)
 
+        # The factor's rows are the constant, the future inputs, the past and the future outputs.
+        entries = 1 + np.arange(span * channels).reshape(span, channels)
+        groups = [entries[past:, :inputs], entries[:past], entries[past:, inputs:]]
+        order = np.concatenate([[0], *(each.ravel() for each in groups)])
+        places, first = np.argsort(order), int(not centred)
+        series = [np.ascontiguousarray(signal.T) for signal in signals]
+
         def blocks() -> Iterator[Array]:
             step = max(BLOCK // (span * channels), 4 * span * channels)
-            for signal in signals:
-                rows = np.ascontiguousarray(signal.T)
-                for first in range(0, len(signal) - span + 1, step):
-                    count = min(step, len(signal) - span + 1 - first)
-                    block = np.ones((centred + span * channels, count))
-                    for shift, part in enumerate(
-                        block[centred:].reshape(span, channels, -1), first
-                    ):
-                        part[:] = rows[:, shift : shift + count]
-                    yield block
+            for rows in series:
+                for start in range(0, rows.shape[1] - span + 1, step):
+                    count = min(step, rows.shape[1] - span + 1 - start)
+                    block = np.ones((len(order), count))
+                    for shift, own in enumerate(places[entries], start):
+                        block[own] = rows[:, shift : shift + count]
+                    yield block[first:]
 
-        gram = np.asarray(sum(_window_gram(signal, span) for signal in signals))
-        first = int(not centred)
-        factor = compressed(blocks, gram[first:, first:])[centred:, centred:] / np.sqrt(
-            self.windows
-        )
-        self._factor = factor.reshape(span, channels, -1)
+        gram = np.zeros((len(order), len(order)))
+        for rows in series:
+            _add_products(rows, places, gram)
+        factor = _from_gram(gram[first:, first:])
+        self.is_regular = factor is not None
+        """Whether no row nearly depends on the others. Then the first columns span the future
+        inputs, and the next ones what the past adds to them, as a lower triangle."""
+        factor = _by_rotations(blocks()) if factor is None else factor
+        self._factor = factor[places[entries] - first, centred:] / np.sqrt(self.windows)
 
     def _rows(self, first: int, stop: int, channels: slice) -> Array:
         chosen = self._factor[self.past + first : self.past + stop, channels]

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.riccati import kalman_gain
 from ...core.maths.selection import aic, determinant_loss
-from .hankel import Hankel, coefficients
+from .hankel import Hankel, cholesky, coefficients
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,27 @@ class Directions:
 def projected(data: Hankel, weighting: str) -> Directions:
     """The weighted SVD of the future outputs' projection on the past, along the future inputs."""
     past, inputs, future = data.both(-data.past, 0), data.u(0, data.future), data.y(0, data.future)
-    both = np.vstack([past, future])
-    clean_past, clean_future = np.split(both - coefficients(both, inputs) @ inputs, [len(past)])
-    gain = coefficients(clean_future, clean_past)
-    weight = _whitener(clean_future) if weighting == "cva" else np.eye(len(future))
-    left, singular, _ = np.linalg.svd(
-        weight @ gain @ (past if weighting == "n4sid" else clean_past), full_matrices=False
-    )
-    return Directions(singular, left.T @ weight @ gain)
+    if data.is_regular:  # the factor holds the projections already
+        own = slice(len(inputs), len(inputs) + len(past))
+        clean_past, clean_future = past[:, own], future[:, own.start :]
+        gain = scipy.linalg.lapack.dtrtrs(clean_past.T, future[:, own].T)[0].T
+    else:
+        both = np.vstack([past, future])
+        clean_past, clean_future = np.split(both - coefficients(both, inputs) @ inputs, [len(past)])
+        gain = coefficients(clean_future, clean_past)
+    if weighting == "cva":
+        gain = _whitener(clean_future) @ gain
+    return _directions(gain, past if weighting == "n4sid" else clean_past, data.is_regular)
+
+
+def _directions(gain: Array, past: Array, is_regular: bool) -> Directions:
+    """By the SVD of gain @ past. Squaring is quicker, and loses only what noise has covered."""
+    future = gain @ past
+    if is_regular and len(future) <= len(past):
+        squares, left = np.linalg.eigh(future @ future.T)
+        return Directions(np.sqrt(np.maximum(squares[::-1], 0)), left.T[::-1] @ gain)
+    left, singular, _ = np.linalg.svd(future, full_matrices=False)
+    return Directions(singular, left.T @ gain)
 
 
 def predicted(data: Hankel, feedthrough: bool, least: int) -> Directions:
@@ -46,9 +60,7 @@ def predicted(data: Hankel, feedthrough: bool, least: int) -> Directions:
     for step in range(steps):
         gain[step, :, step * channels :] = markov[:, : len(past) - step * channels]
     # The predictor's own future leaves white errors, so its directions need no weighting.
-    flat = gain.reshape(-1, len(past))
-    left, singular, _ = np.linalg.svd(flat @ past, full_matrices=False)
-    return Directions(singular, left.T @ flat)
+    return _directions(gain.reshape(-1, len(past)), past, data.is_regular)
 
 
 def _arx_order(data: Hankel, now: Array) -> int:
@@ -56,16 +68,19 @@ def _arx_order(data: Hankel, now: Array) -> int:
     rows = np.vstack([now, data.both(-data.past, 0)[::-1], data.y(0, 1)])
     outputs, channels = data.outputs, data.inputs + data.outputs
     parts = np.asarray(np.linalg.qr(rows.T, mode="r"))[len(now) :, -outputs:]
+    left = np.cumsum((parts[:, :, None] * parts[:, None])[::-1], axis=0)[::-1]
     scores = [
-        aic(determinant_loss(left.T @ left), lags * channels * outputs, data.windows)
+        aic(determinant_loss(left[lags * channels]), lags * channels * outputs, data.windows)
         for lags in range(1, data.past + 1)
-        for left in [parts[lags * channels :]]
     ]
     return 1 + int(np.argmin(scores))
 
 
 def _whitener(rows: Array) -> Array:
-    variances, axes = np.linalg.eigh(rows @ rows.T)
+    gram = rows @ rows.T
+    if (factor := cholesky(gram)) is not None:
+        return np.asarray(scipy.linalg.lapack.dtrtri(factor, lower=True)[0])
+    variances, axes = np.linalg.eigh(gram)
     return np.asarray((axes / np.sqrt(np.maximum(variances, 1e-10 * variances[-1] + 1e-100))).T)
 
 

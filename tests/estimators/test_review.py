@@ -292,7 +292,6 @@ def two_lags(seed):
     return Record(u, y + 0.02 * y.std() * rng.standard_normal(len(u))), (b[0], a)
 
 
-@pytest.mark.filterwarnings("ignore::plantbench.core.ReviewWarning")
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -321,11 +320,11 @@ def test_the_band_of_a_biased_fit_holds_the_true_response(estimator):
     assert textbook < 0.5
 
 
-@pytest.mark.filterwarnings("ignore::plantbench.core.ReviewWarning")
 def test_a_clear_delay_leaves_the_intervals_as_they_are(simulate):
     plant, widenings = {"kind": "polynomial", "a": [1, -0.8], "b": [0, 0, 0, 0.2]}, []
     for seed in range(10):
         record = simulate(plant | {"noise_sd": 0.1}, seed, samples=2000)[0]
-        model = E.DelayScan(estimator=E.ARX(na=1, nb=1), delays=(1, 6)).fit(record)
+        with warnings.catch_warnings(action="ignore", category=ReviewWarning):  # some by chance
+            model = E.DelayScan(estimator=E.ARX(na=1, nb=1), delays=(1, 6)).fit(record)
         widenings.append(model.details.get("widening", 1))
     assert np.median(widenings) == 1

@@ -77,7 +77,7 @@ def _covariance(s: Structure, best: Minimum, variance: float) -> tuple[Array, Ar
 
 def _warn_if_on_bound(model: PolynomialModel) -> None:
     for letter, polynomial in [("C", model.c), *(("F", f) for f in model.f)]:
-        if not is_stable(polynomial, RADIUS - 1e-6):
+        if len(polynomial) > 1 and not is_stable(polynomial, RADIUS - 1e-6):
             advice = "lower nc" if letter == "C" else "an unstable plant needs arx, armax or direct"
             warnings.warn(
                 f"the search ended on the stability bound of {letter}, where the standard errors "

@@ -7,15 +7,18 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import EstimationError
 from ....core.maths.polynomials import is_stable
+from ..regression import joined, least_squares
 from ..scaling import Scaling
 from ..search import Minimum, minimise
 from .predictor import Predictor
 from .segments import Segment, stretches
-from .start import LongModel, linear_solution, start_values
+from .start import LongModel, start_values
 from .structure import Structure, monic
 
 # A mean square of scaled errors below this is rounding.
 _EXACT = 1e-26
+# A search with no more steps than these is meant to come near, and not to converge.
+_FEW_STEPS = 20
 
 
 class Data:
@@ -51,9 +54,7 @@ def search(predictor: Predictor, max_iterations: int) -> Minimum:
     """Try start values until a minimum is as good as a long model's, or is found twice."""
     s = predictor.structure
     if s.is_linear and not predictor.has_gaps:
-        theta = linear_solution(predictor)
-        errors, sensitivities = predictor(theta)
-        return Minimum(theta, errors, sensitivities(), float(errors @ errors), 0, True)
+        return _linear_minimum(predictor)
     long = LongModel(predictor)
     # The two variances differ by a chi-square with about the long model's degrees of freedom.
     chance = 1 + 3 * np.sqrt(2 * long.parameters) / predictor.samples
@@ -70,11 +71,24 @@ def search(predictor: Predictor, max_iterations: int) -> Minimum:
         # unless the long model's own start was as good as the minimum, up to chance.
         confirmed = found.start_loss <= found.loss * (1 + 5 * predictor.size / predictor.samples)
         enough = tried > 1 or confirmed or not any(s.nf)
-        if best.converged and ((best.loss <= floor and enough) or (repeated and tried > 2)):
+        has_ended = best.converged or max_iterations <= _FEW_STEPS
+        if has_ended and ((best.loss <= floor and enough) or (repeated and tried > 2)):
             break
     if best is None or not np.isfinite(best.loss):
         raise EstimationError("the prediction errors overflow from every start value")
     return best
+
+
+def _linear_minimum(predictor: Predictor) -> Minimum:
+    """The errors are target + θ Ψ, with sensitivities Ψ that do not depend on θ."""
+    s, segments = predictor.structure, predictor.segments
+    regressors = joined([each.regressors for each in segments])
+    target, rows = joined([each.target for each in segments]), np.empty((s.size, predictor.samples))
+    rows[s.a], rows[s.constant] = regressors[s.a], -1
+    np.negative(regressors[s.na :], out=rows[s.na : s.constant.start])
+    theta = -least_squares(rows, target)
+    errors = target + theta @ rows
+    return Minimum(theta, errors, rows, float(errors @ errors), 0, True)
 
 
 def with_free_start(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ....core.arrays import Array, Matrix
+from ....core.arrays import Array, ConstVector, Matrix, Vector
 from ....core.maths.compiled import Kernel
 from ....core.maths.filtering import divide_rows, filtered, multiply_rows
 from ..regression import joined
@@ -71,9 +71,9 @@ class Errors:
         self, structure: Structure, segment: Segment, theta: Array, free_errors: int = 0
     ) -> None:
         s, self._structure, self._segment = structure, structure, segment
-        self._a, self._c, self._d = (monic(theta[place]) for place in (s.a, s.c, s.d))
+        self._theta, self._c, self._d = theta, monic(theta[s.c]), monic(theta[s.d])
         self._f = [monic(theta[place]) for place in s.f]
-        self._v = segment.target - theta[s.constant].sum()
+        self._v = segment.target - (theta[-1] if s.offset else 0.0)
         if s.na:
             self._v += theta[s.a] @ segment.regressors[s.a]
         self._w = [np.dot(theta[place], segment.regressors[place]) for place in s.b]
@@ -90,22 +90,28 @@ class Errors:
             self._pulse[s.nd] = 1
             for f in self._f:
                 divide_rows(f, self._pulse[None])
-            _delayed(self._pulse, rows[1:], first=0)
+            _delayed(self._pulse, rows[1:], 0)
         divide_rows(self._c, rows)
         self._steady = rows if segment.missing is None else rows.copy()  # for `screen`
         self.log_variances = self._across_gaps(rows)
-        self._basis, self._t = _orthonormal(rows[1:], rows[0])
-        self.values = self._projected(rows[:1])[0]
+        basis, self._t = rows[1:].copy(), np.zeros(len(rows) - 1)
+        self.values = rows[0].copy()
+        rank, length = _fit_transients(basis, self.values, self._t)
+        self._basis = basis[:rank, :length]
+
+    @property
+    def _noise_poles(self) -> Array:
+        return np.convolve(monic(self._theta[self._structure.a]), self._d)
 
     def _across_gaps(self, rows: Array) -> float:
         if self._segment.missing is None:
             return 0.0
-        return whiten(rows, self._segment.missing, self._c, np.convolve(self._a, self._d))
+        return whiten(rows, self._segment.missing, self._c, self._noise_poles)
 
     def _projected(self, rows: Array) -> Array:
         if len(self._basis):
             head = rows[:, : self._basis.shape[1]]
-            head -= np.dot(head @ self._basis.T, self._basis)
+            head -= head @ self._basis.T @ self._basis
         return rows
 
     def sensitivities(self) -> Array:
@@ -119,15 +125,15 @@ class Errors:
         if s.nd:
             multiply_rows(self._d, rows[: s.na + sum(s.nb)])
             multiply_rows(self._d, rows[s.constant])
-            _delayed(self._v, rows[s.d])
+            _delayed(self._v, rows[s.d], 1)
         for place, f, w in zip(s.f, self._f, self._w, strict=True):
             if len(f) > 1:
                 moved = np.convolve(self._pulse, self._t)[: len(w)]
                 moved += filtered(self._d, _ONE, w) if s.nd else w
                 divide_rows(f, moved[None])
-                _delayed(moved, rows[place])
+                _delayed(moved, rows[place], 1)
         if s.nc:
-            _delayed(-self.values, rows[s.c])
+            _delayed(-self.values, rows[s.c], 1)
         rows[:, : s.nd] = 0
         divide_rows(self._c, rows)
         self._across_gaps(rows)
@@ -136,49 +142,56 @@ class Errors:
     def screen(self, marks: Array, limit: float) -> None:
         """Note in `marks` the samples that a filter rejects for innovations beyond `limit`."""
         row = self._steady[0] - self._t @ self._steady[1:]
-        whiten(row[None], marks, self._c, np.convolve(self._a, self._d), limit)
-
-
-def _orthonormal(transients: Array, errors: Array) -> tuple[Array, Array]:
-    """A basis of the transients for as long as they last, and the T that fits the errors best."""
-    if not len(transients):
-        return transients, np.zeros(0)
-    if len(transients) == 1 and 0 < (energy := transients[0] @ transients[0]) < np.inf:
-        return transients / np.sqrt(energy), transients @ errors / energy
-    size = np.abs(transients).max(axis=0)
-    if not 0 < size.max() < np.inf:
-        return transients[:0], np.zeros(len(transients))
-    length = len(size) - int(np.argmax(size[::-1] > 1e-18 * size.max()))
-    basis, weights = transients[:, :length].copy(), np.eye(len(transients))
-    rank = _gram_schmidt(basis, weights)
-    return basis[:rank], basis[:rank] @ errors[:length] @ weights[:rank]
+        whiten(row[None], marks, self._c, self._noise_poles, limit)
 
 
 @Kernel
-def _gram_schmidt(rows: Matrix, weights: Matrix) -> int:
-    """Make the first rows an orthonormal basis of all, and say how many. `weights` follow suit."""
-    (count, length), rank = rows.shape, 0
+def _fit_transients(rows: Matrix, errors: Vector, t: Vector) -> tuple[int, int]:
+    """Take the transients out of the errors, with the weights `t` that fit them best.
+
+    The first rows become an orthonormal basis of all, for as long as they last. Returns its shape.
+    """
+    count, length, largest = len(rows), rows.shape[1], 0.0
     for j in range(count):
-        floor = 1e-26 * np.dot(rows[j], rows[j])
+        largest = max(largest, np.sqrt(np.dot(rows[j], rows[j])))
+    if not 0 < largest < np.inf:
+        return 0, 0
+    lasting = 1
+    for j in range(count):
+        for k in range(length, lasting, -1):
+            if abs(rows[j, k - 1]) > 1e-18 * largest:
+                lasting = k
+                break
+    weights, rank = np.zeros((count, count)), 0
+    for j in range(count):
+        row, weights[j, j] = rows[j, :lasting], 1.0
+        floor = 1e-26 * np.dot(row, row)
         for step in range(2 * rank):  # a second pass removes the rounding of the first
-            i = step % rank
-            share = np.dot(rows[i], rows[j])
-            for t in range(length):
-                rows[j, t] -= share * rows[i, t]
+            unit = rows[step % rank, :lasting]
+            share = np.dot(unit, row)
+            for k in range(lasting):
+                row[k] -= share * unit[k]
             for k in range(count):
-                weights[j, k] -= share * weights[i, k]
-        energy = np.dot(rows[j], rows[j])
+                weights[j, k] -= share * weights[step % rank, k]
+        energy = np.dot(row, row)
         if energy > floor:
-            scale = 1 / np.sqrt(energy)
-            for t in range(length):
-                rows[rank, t] = scale * rows[j, t]
+            unit, scale = rows[rank, :lasting], 1 / np.sqrt(energy)
+            for k in range(lasting):
+                unit[k] = scale * row[k]
+            share = np.dot(unit, errors[:lasting])
+            for k in range(lasting):
+                errors[k] -= share * unit[k]
             for k in range(count):
                 weights[rank, k] = scale * weights[j, k]
+                t[k] += share * weights[rank, k]
             rank += 1
-    return rank
+    return rank, lasting
 
 
-def _delayed(signal: Array, rows: Array, first: int = 1) -> None:
+@Kernel
+def _delayed(signal: ConstVector, rows: Matrix, first: int) -> None:
     """Fill rows of zeros with the signal at lags first, first + 1, ..."""
-    for lag, row in enumerate(rows, first):
-        row[lag:] = signal[: max(len(signal) - lag, 0)]
+    for index in range(len(rows)):
+        later = rows[index, first + index :]
+        for k in range(len(later)):
+            later[k] = signal[k]

@@ -149,8 +149,3 @@ def with_mean_offset(predictor: Predictor, theta: Array) -> Array:
     centred = theta.copy()
     centred[s.constant] = _linear_part(predictor, plain, s.constant.start)[s.constant]
     return centred
-
-
-def linear_solution(predictor: Predictor) -> Array:
-    """The minimum itself, for a structure that is linear in θ."""
-    return _regression(predictor)

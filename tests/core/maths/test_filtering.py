@@ -9,7 +9,7 @@ from plantbench.core.maths.polynomials import is_stable, root_radius, stabilise
 seeds = st.integers(0, 10**6)
 
 
-@given(seeds, st.integers(0, 5), st.integers(1, 5), st.integers(1, 3))
+@given(seeds, st.integers(0, 5), st.integers(1, 5), st.integers(1, 9))
 def test_filter_equals_scipy(seed, order, terms, rows):
     rng = np.random.default_rng(seed)
     den = np.atleast_1d(np.poly(rng.uniform(-0.9, 0.9, order)))
