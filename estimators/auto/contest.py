@@ -3,25 +3,27 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.maths.gaps import bridged
 from ...core.record import Record
 from ..base import Estimator
 from ..numerics.regression import autoregression
 from ..numerics.running import is_slow
+from ..numerics.size import plant_parameters
 from ..numerics.step_tests import is_step_test
 from ..polynomial import ARX
-from ..structure.candidates import Candidate
+from ..review.model_error import ModelError
+from ..structure.candidates import Candidate, Candidates
 from ..structure.criterion import OUTLASTS, disturbance, slowest_growth
 from ..structure.search import Search, Start, hasty, near, scout
 from . import families
 from .families import Family
-from .held_out import TELLING, can_hold_out, confidence_set
+from .held_out import TELLING, can_hold_out, first_unbeaten
 
 # The leading linear families that look round for their own order and delay.
 _REFINED = 2
@@ -56,11 +58,12 @@ class Contest:
         kinds: Sequence[str] = (),
     ) -> None:
         self.records, self.kinds, self.reach = records, kinds, reach
-        self.starts = [scout(records, feedback, reach)]
+        fits = Candidates(records, adapting=True)
+        self.starts = [scout(records, feedback, reach, fits=fits)]
         if feedback is None and 0 in self.starts[0].delays:
             # Nobody has said that the loop was open, so the direct term may be a controller's.
-            self.starts.append(scout(records, feedback, reach, direct=False))
-        self.search = Search(records, self.starts[0].feedback, self.starts[0].skip)
+            self.starts.append(scout(records, feedback, reach, direct=False, fits=fits))
+        self.search = Search(records, self.starts[0].feedback, self.starts[0].skip, fits)
         self.entries: list[Entry] = []
 
     def ranking(self) -> list[Entry]:
@@ -68,6 +71,9 @@ class Contest:
         record, search = self.records[0], self.search
         for start in self.starts:
             self._enter(families.linear(record, start), start)
+        if not self._leaves_only_noise():
+            for start in self.starts:
+                self._enter(families.long_responses(), start)
         leaders = self._leaders()
         # ARX needs more than the plant's order, and its walk costs nothing.
         for entry in leaders[:_REFINED] + [e for e in leaders if e.family.name == "arx"]:
@@ -83,7 +89,7 @@ class Contest:
         integrates = start.feedback and self.entries and change > _INTEGRATES
         # A few steps cannot tell a nonlinearity from dynamics.
         if not (integrates or all(map(is_step_test, self.records))):
-            self._enter(families.probes(record), start)
+            self._enter(families.probes(record, self._leaves_only_noise()), start)
             if not self.entries or self.entries[0].family.name in families.PROBES:
                 self._enter(families.nonlinear(record), start)
         self._enter(families.physical(record, start), start)
@@ -138,6 +144,21 @@ class Contest:
         errors = self._errors(self.entries[0])
         return any(len(autoregression(each[~np.isnan(each)])[0]) > 1 for each in errors.T)
 
+    def _leaves_only_noise(self) -> bool:
+        """Whether the inputs explain none of the leader's errors: no room for a costly family."""
+        if not self.entries or len(self.records) > 1:
+            return False
+        feedback, record = self.search.feedback, self.records[0][self.search.skip :]
+        errors = self._errors(self.entries[0])
+        causes, runs = bridged(record.u, held=True).T, bridged(record.y - errors)
+        return bool(np.isfinite(runs).all()) and all(
+            run.std() > 0
+            and ModelError(
+                own, run, run.std(), causes, not feedback, first_lag=int(feedback), parameters=1
+            ).is_noise(feedback)
+            for own, run in zip(errors.T, runs.T, strict=True)
+        )
+
     def _winner_first(self) -> list[Entry]:
         leaders = self._leaders()
         # The first of each sort takes part, and so does the closest run: by the criterion it may be
@@ -149,16 +170,18 @@ class Contest:
         first = next((each for each in leaders if not each.family.is_nonlinear), leaders[0])
         if self._growth(first) <= OUTLASTS:
             finalists = [each for each in finalists if self._growth(each) <= OUTLASTS]
-        kept = confidence_set([each.fit.estimator for each in finalists], self.search)
-        tied = list(compress(finalists, kept))
         # A nonlinear model, or a direct term that may be a controller's, has to prove itself.
         can_prove = can_hold_out(self.records)
         is_suspect = len(self.starts) > 1 and can_hold_out(self.records, TELLING)
+        samples, values = sum(map(len, self.records)), sum(each.y.size for each in self.records)
 
         def simplest_first(entry: Entry) -> tuple[bool, bool, float]:
             is_nonlinear = can_prove and entry.family.is_nonlinear
-            return is_suspect and entry.is_direct, is_nonlinear, entry.score
+            # No black box is the truth, so among those the aim is Akaike's, the least error.
+            rebate = is_nonlinear * plant_parameters(entry.fit.model) * (math.log(samples) - 2)
+            return is_suspect and entry.is_direct, is_nonlinear, entry.score - rebate / values
 
-        winner = min(tied, key=simplest_first)
+        finalists.sort(key=simplest_first)
+        winner = finalists[first_unbeaten([each.fit.estimator for each in finalists], self.search)]
         named = {each.family.name: each for each in reversed([winner, *leaders])}
         return sorted(named.values(), key=lambda each: (each is not winner, each.score))

@@ -54,13 +54,18 @@ def _paths(record: Record) -> int:
 
 
 def linear(record: Record, start: Start) -> Iterator[Family]:
-    yield from _of(_LINEAR, ARX(), ARMAX(), Subspace(), StateSpacePEM(), RegularisedFIR())
+    yield from _of(_LINEAR, ARX(), ARMAX(), Subspace(), StateSpacePEM())
     if record.y.shape[1] > 1:
         yield from _of(_LINEAR, MatrixARX())
     if _paths(record) * start.order <= _MOST_PATH_POLES:
         yield from _of(_LINEAR, OE(), BJ())
     if _paths(record) == 1:
         yield from _of(_LINEAR, SRIVC(), FrequencyML(), *[Direct()] * start.feedback)
+
+
+def long_responses() -> list[Family]:
+    """For a plant that no low order describes."""
+    return _of(_LINEAR, RegularisedFIR())
 
 
 def processes(
@@ -86,10 +91,10 @@ def physical(record: Record, start: Start) -> Iterator[Family]:
         yield from _of(_NONLINEAR, RegenerativeGreyBox())
 
 
-def probes(record: Record) -> Iterator[Family]:
+def probes(record: Record, errors_are_noise: bool) -> Iterator[Family]:
     """Quick nonlinear methods, of which one should notice if the plant is not linear."""
     yield from _of(_NONLINEAR, NARX())
-    if _paths(record) <= _FEW_PATHS:
+    if _paths(record) <= _FEW_PATHS and not errors_are_noise:
         yield from _of(_NONLINEAR, Hammerstein(), Wiener())
 
 

@@ -57,11 +57,11 @@ def can_hold_out(records: Sequence[Record], block: int = 2) -> bool:
     return bool(moves_early(early, records).all() and moves_early(late, records).any())
 
 
-def confidence_set(estimators: Sequence[Estimator[Any]], search: Search) -> list[bool]:
-    """For each, whether no other is clearly better on the last third, after a fit to the rest."""
+def first_unbeaten(estimators: Sequence[Estimator[Any]], search: Search) -> int:
+    """The first that no other beats clearly on the last third, after a fit to the rest."""
     records = search.records
     if len(estimators) < 2 or not can_hold_out(records):
-        return [True] * len(estimators)
+        return 0
     early = _early(records)
     cuts = list(map(len, early))
     missing = np.vstack([np.isnan(each.y)[cut:] for each, cut in zip(records, cuts, strict=True)])
@@ -75,16 +75,28 @@ def confidence_set(estimators: Sequence[Estimator[Any]], search: Search) -> list
         squares = np.where(missing, 0, np.fmin(np.abs(errors), _HUGE) ** 2)
         return np.array([block.mean() + 1e-14 for block in np.array_split(squares, _BLOCKS)])
 
-    losses = np.array([late_losses(fits.fit(each)) for each in estimators])
-    for row, estimator in zip(losses, estimators, strict=True):
+    # The fits to all samples have seen the last third, so their losses are the best case. A new fit
+    # is needed only for the one that would win, and for the one that beats those before it.
+    losses = np.array([late_losses(search.candidates.fit(each)) for each in estimators])
+    unproven = set(range(len(estimators)))
+    while True:
+        first, best = int(_ties(losses).argmax()), int(losses.mean(axis=1).argmin())
+        if not (needed := [at for at in (first, best)[: 1 + bool(first)] if at in unproven]):
+            return first
+        unproven.remove(at := needed[0])
+        held_out = late_losses(fits.fit(estimators[at]))
         # A fit to all samples that is far worse on them has ended in another minimum.
-        if (own := late_losses(search.candidates.fit(estimator))).mean() > _FAR**2 * row.mean():
-            row[:] = own
+        if losses[at].mean() <= _FAR**2 * held_out.mean():
+            losses[at] = held_out
+
+
+def _ties(losses: Array) -> Array:
+    """For each row of the blocks' losses, whether it is not clearly worse than the best row."""
     means = losses.mean(axis=1)
     gaps = np.log(losses / losses[means.argmin()])
     chance = _SIGNIFICANT * gaps.std(axis=1, ddof=1) / np.sqrt(_BLOCKS)
     is_tied = gaps.mean(axis=1) <= np.maximum(chance, _MATERIAL)
-    return list(is_tied & (means <= _FAR**2 * means.min()))
+    return np.asarray(is_tied & (means <= _FAR**2 * means.min()))
 
 
 def _errors(model: Model, record: Record, cut: int, search: Search) -> Array:

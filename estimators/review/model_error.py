@@ -85,6 +85,10 @@ class ModelError:
             return None
         return float(np.sqrt(excess / len(rest)))
 
+    def is_noise(self, fed_back: bool) -> bool:
+        """Whether the causes explain no more of the whitened errors than chance does."""
+        return self.uncertainty_if_right(fed_back) < np.inf
+
     def uncertainty_if_right(self, fed_back: bool) -> float:
         """As `uncertainty` for an efficient method, if the errors are only noise; else infinite.
 

@@ -49,9 +49,11 @@ class Start:
 class Search:
     """Scores estimators on the same records, each adapted to what it can take."""
 
-    def __init__(self, records: Sequence[Record], feedback: bool, skip: int) -> None:
+    def __init__(
+        self, records: Sequence[Record], feedback: bool, skip: int, fits: Candidates | None = None
+    ) -> None:
         self.records, self.feedback, self.skip = records, feedback, skip
-        self.candidates = Candidates(records, adapting=True)
+        self.candidates = fits or Candidates(records, adapting=True)
         self._scores: dict[Estimator[Any], float] = {}
 
     def score(self, estimator: Estimator[Any]) -> float:
@@ -94,10 +96,12 @@ def scout(
     feedback: bool | None = None,
     reach: int | None = None,
     direct: bool = True,
+    fits: Candidates | None = None,
 ) -> Start:
     """The order and the delays that the records suggest.
 
     `reach` is the longest delay to try, and `direct` allows the lag 0 where there is no feedback.
+    `fits` keeps the scouts' fits to these records for a later search.
     """
     if not records[0].u.shape[1]:
         raise NotApplicableError("a search for the delay needs an input, and the record has none")
@@ -105,7 +109,7 @@ def scout(
     guess = guess_delays(records, direct and not feedback, reach)
     skip = min(max(guess) + ORDERS[-1], min(map(len, records)) // 8)
     skip *= not all(map(is_step_test, records))
-    search, subspace = Search(records, feedback, skip), Subspace()
+    search, subspace = Search(records, feedback, skip, fits), Subspace()
 
     # A weak input's own guess is chance, and a slow start can pass for a dead time.
     rivals = dict.fromkeys([guess, (min(guess),) * len(guess), (1,) * len(guess)])

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from plantbench.core import InputError, Model, Record
 from plantbench.core.maths.criteria import fit_percent, relative_error
 from plantbench.estimators import ARX, OE, Auto
-from plantbench.estimators.auto.held_out import confidence_set
+from plantbench.estimators.auto.held_out import first_unbeaten
 from plantbench.estimators.auto.samples import without_wild
 from plantbench.estimators.structure.search import Search
 from plantbench.scenarios.user_estimator import as_estimator
@@ -87,7 +87,8 @@ def test_no_model_diverges_on_a_drifting_record():
 def test_a_model_that_only_predicts_is_left_out_of_the_confidence_set():
     u, e = signals(4, 1200, noise=0.3)
     search = Search([Record(u, lfilter(B, F, u) + e)], feedback=False, skip=10)
-    assert confidence_set([ARX(nk=3), OE(nk=3), OE(nk=3, nb=3)], search) == [False, True, True]
+    assert first_unbeaten([ARX(nk=3), OE(nk=3), OE(nk=3, nb=3)], search) == 1
+    assert first_unbeaten([ARX(nk=3), OE(nk=3, nb=3), OE(nk=3)], search) == 1
 
 
 def test_a_poor_fit_to_all_samples_cannot_stay_in_by_a_good_fit_to_some():
@@ -97,7 +98,22 @@ def test_a_poor_fit_to_all_samples_cannot_stay_in_by_a_good_fit_to_some():
         return OE(nk=3, nf=1 if len(record) == len(u) else 2).fit(record)
 
     search = Search([Record(u, lfilter(B, F, u) + e)], feedback=False, skip=10)
-    assert confidence_set([as_estimator(unsteady), OE(nk=3)], search) == [False, True]
+    assert first_unbeaten([as_estimator(unsteady), OE(nk=3)], search) == 1
+
+
+def test_a_fit_that_has_only_learnt_its_samples_beats_no_other():
+    u, e = signals(5, 600, noise=0.3)
+    search = Search([Record(u, lfilter(B, F, u) + e)], feedback=False, skip=10)
+    assert first_unbeaten([OE(nk=3), ARX(na=0, nb=190)], search) == 0
+    assert first_unbeaten([ARX(na=0, nb=190), OE(nk=3)], search) == 1
+
+
+def test_the_costly_families_enter_only_where_the_errors_leave_them_room():
+    u, e = signals(0)
+    linear, bent = (Auto().fit(Record(u, lfilter(B, F, x) + e)) for x in (u, u + 0.1 * u**2))
+    costly = {"hammerstein", "regularised-fir"}
+    assert not costly & {*linear.details["ranking"]}
+    assert costly < {*bent.details["ranking"]}
 
 
 def test_families_narrows_the_contest():
