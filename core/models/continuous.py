@@ -141,7 +141,10 @@ class ContinuousModel(LinearModel):
 
     @property
     def pole_radius(self) -> float:
-        return self.without_long_delay()[0].without_noise().pole_radius
+        # Not from the sampled model, which has a state for each sample of dead time.
+        rates = np.concatenate([np.roots(den).real for _, den, _ in self._paths()])
+        with np.errstate(over="ignore"):
+            return float(np.exp(rates * self.dt).max(initial=0.0))
 
     def without_long_delay(self) -> tuple[Self, int]:
         late = sum(self.dead_time)

@@ -25,7 +25,8 @@ _REPEATS = 20
 def plausible(model: Model, estimator: Estimator[Any], data: Stretch) -> tuple[list[Model], str]:
     """The models, and how they came about; none if most attempts gave no sound one."""
     if model.covariance is not None and np.isfinite(model.covariance).all():
-        models, method = list(_draws(model)), "draws from the parameters' covariance"
+        longest = max(len(each) * each.dt for each in data.filled)
+        models, method = list(_draws(model, longest)), "draws from the parameters' covariance"
     else:
         method = "fits to the model's own output with fresh noise like the record's"
         is_costly = isinstance(model, BlackBox) or pole_radius(model) > 1
@@ -35,14 +36,18 @@ def plausible(model: Model, estimator: Estimator[Any], data: Stretch) -> tuple[l
     return models if len(models) > _REPEATS / 2 else [], method
 
 
-def _draws(model: Model) -> Iterator[Model]:
+def _draws(model: Model, duration: float) -> Iterator[Model]:
     covariance = np.asarray(model.covariance)
     # Through the correlations, since parameters differ in size by many digits.
     sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-150
     units = np.random.default_rng(0).multivariate_normal(
         np.zeros(len(sizes)), covariance / sizes / sizes[:, None], _REPEATS, check_valid="ignore"
     )
+    # On a path without gain nothing bounds the dead time.
+    waits = np.array([name.startswith("dead_time") for name in model.parameters], bool)
     for values in np.array(list(model.parameters.values())) + sizes * units:
+        if (values[waits] > duration).any():
+            continue
         with suppress(InputError):  # such as a negative dead time; the caller counts what is left
             yield model.with_values(values)
 

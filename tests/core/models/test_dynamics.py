@@ -297,3 +297,10 @@ def test_a_subclass_may_still_return_a_python_control_system():
             return control.tf([1], [1, -0.5], 1)
 
     assert Ready().fit(Record([0, 1, 0], [0, 0, 1])).dcgain() == 2
+
+
+def test_the_pole_radius_needs_no_state_for_each_sample_of_dead_time():
+    model = ContinuousModel(num=[[1], [2]], den=[[1, 3], [1, 1, 4]], dead_time=[1e9, 0], dt=DT)
+    assert model.pole_radius == pytest.approx(np.exp(-0.5 * DT))
+    short = replace(model, dead_time=[2.5 * DT, 0])
+    assert short.pole_radius == pytest.approx(short.without_noise().pole_radius)
