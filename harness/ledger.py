@@ -57,7 +57,7 @@ class Ledger:
     def open_jobs(self) -> Iterator[Job]:
         """What has no result yet."""
         for index, case in enumerate(self.cases):
-            if index not in self.exhibits:
+            if case.curves and index not in self.exhibits:
                 yield Job(index, case.seeds[0], (EXHIBIT,))
             positions = range(len(case.estimators))
             for seed in case.seeds:
@@ -73,7 +73,9 @@ class Ledger:
             first = self._forms[self._starts[index]]
             if index in self.exhibits:
                 found[case.scenario.name][case.key] = self.exhibits[index]
-            elif first and first[1] != self._undrawn[index]:  # or else the trial has said why
+            elif (
+                case.curves and first and first[1] != self._undrawn[index]
+            ):  # or the trial says why
                 said = case.scenario.name, self._undrawn[index]
                 logging.getLogger("plantbench").warning("%r has no sample record: %r", *said)
         return found

@@ -44,6 +44,7 @@ class PlannedCase:
     tracks: Mapping[str, Track]
     """By label, for the estimators whose order and delay are told or searched."""
     curves: int = CURVES
+    """With 0, it has no sample record either."""
 
     @property
     def key(self) -> str:
