@@ -72,8 +72,7 @@ class Contest:
         for start in self.starts:
             self._enter(families.linear(record, start), start)
         if not self._leaves_only_noise():
-            for start in self.starts:
-                self._enter(families.long_responses(), start)
+            self._enter(families.long_responses(), self._leading_start())
         leaders = self._leaders()
         # ARX needs more than the plant's order, and its walk costs nothing.
         for entry in leaders[:_REFINED] + [e for e in leaders if e.family.name == "arx"]:
@@ -81,7 +80,7 @@ class Contest:
             lags = near(start.delays, min(*start.delays, 1))
             _, order, delays = search.walk(entry.family.estimator, start.order, lags, 1)
             self._enter([entry.family], replace(start, order=order, delays=delays))
-        start = next((e.start for e in self.entries if e.family.name != "arx"), self.starts[0])
+        start = self._leading_start()
         change = self._growth(self.entries[0]) if self.entries else 0.0
         self._enter(
             families.processes(self.records, start, self._is_coloured(), is_slow(change)), start
@@ -119,6 +118,9 @@ class Contest:
         if self.reach is not None and "max_dead_time" in type(estimator).model_fields:
             return estimator.updated({"max_dead_time": self.reach * self.records[0].dt})
         return estimator
+
+    def _leading_start(self) -> Start:
+        return next((e.start for e in self.entries if e.family.name != "arx"), self.starts[0])
 
     def _leaders(self) -> list[Entry]:
         """The best of each family, with a direct term and without."""

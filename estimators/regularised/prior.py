@@ -20,6 +20,7 @@ _ROUNDING = 1e-13
 # For differences in the hyperparameters; and the most standard deviation that one is given, since
 # the likelihood may be flat, or end on a bound.
 _STEP, _WIDEST = 0.02, 2.0
+_SMALL = 64
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Posterior:
         if failed:
             raise EstimationError("the inputs leave the regression singular; lower length")
         determinant = np.log(np.diag(factor)).sum() - self._links @ np.log(np.cosh(hyper[:, 2]))
-        self._root = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._root = _inverted(factor)
         half = self._root @ (self.scales * data.cross)
         self._solution = half @ self._root
         self.variance = (
@@ -112,6 +113,19 @@ class Posterior:
             rate = np.exp(-self.hyper[:, 1])
             by_decay, by_angle = by_decay + by_angle * rate / (2 * np.sinh(rate)), 0 * by_angle
         return np.column_stack([by_scale.sum(axis=1), by_decay, by_angle]).ravel()
+
+
+def _inverted(lower: Array) -> Array:
+    """By halves, since LAPACK takes nearly twice as long over a large triangle."""
+    if len(lower) <= _SMALL:
+        return np.asarray(scipy.linalg.lapack.dtrtri(lower, lower=True)[0])
+    half, times = len(lower) // 2, scipy.linalg.blas.dtrmm
+    inverse = np.zeros(lower.shape, order="F")
+    inverse[:half, :half] = first = _inverted(lower[:half, :half])
+    inverse[half:, half:] = second = _inverted(lower[half:, half:])
+    corner = times(1.0, first, lower[half:, :half], side=1, lower=True)
+    inverse[half:, :half] = times(-1.0, second, corner, lower=True, overwrite_b=True)
+    return inverse
 
 
 def tuned(data: NormalEquations, start: Array, tied: bool) -> Posterior:
