@@ -7,7 +7,13 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeAlias, 
 
 import numpy as np
 
-from ..core.errors import InputError, NotApplicableError, PlantbenchWarning, UnusableRecordError
+from ..core.errors import (
+    EstimationError,
+    InputError,
+    NotApplicableError,
+    PlantbenchWarning,
+    UnusableRecordError,
+)
 from ..core.models.base import Estimate, Model
 from ..core.models.foreign import as_estimate
 from ..core.models.linear import LinearModel
@@ -29,6 +35,9 @@ Need: TypeAlias = Literal["one input", "one output", "reference", "controller", 
 Lags: TypeAlias = tuple[int, ...]
 #: Values by the name of a setting.
 Table: TypeAlias = dict[str, Any]
+
+# Every method sums squares, and these have to stay below 1e308.
+_LARGEST = 1e150
 
 
 class Estimator(Settings, Generic[M_co]):
@@ -89,8 +98,10 @@ class Estimator(Settings, Generic[M_co]):
         for each in records:
             if reason := self.objection(each):
                 raise NotApplicableError(f"{self.label} {reason}")
-            if not self.takes_missing:
-                refuse_missing(each, self.label)
+            if not np.vdot(each.u, each.u) + np.vdot(each.y, each.y) < _LARGEST**2:  # or NaN
+                _refuse_huge(each)
+                if not self.takes_missing:
+                    refuse_missing(each, self.label)
         model = self._estimate(records)
         if isinstance(model, Estimate):  # a user's subclass may give a python-control system
             model = model.named_as(records[0])
@@ -240,6 +251,15 @@ def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
     if len(set(forms)) > 1:
         raise InputError(f"the records differ in (inputs, outputs, dt): {sorted(set(forms))}")
     return checked
+
+
+def _refuse_huge(record: Record) -> None:
+    for name, signal in (("u", record.u), ("y", record.y)):
+        if (huge := np.abs(signal) >= _LARGEST).any():
+            raise EstimationError(
+                f"{name} is {signal[huge][0]:.3g} at sample {np.nonzero(huge)[0][0]}, which is too "
+                "large to square; if that marks a bad reading, put NaN in its place"
+            )
 
 
 def refuse_missing(record: Record, label: str) -> None:

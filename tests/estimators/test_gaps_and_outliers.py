@@ -19,6 +19,14 @@ each_structure = pytest.mark.parametrize(
 )
 
 
+@each_structure
+def test_a_value_too_large_to_square_is_named(estimator, plant):
+    u, y = np.random.default_rng(0).standard_normal((2, 200))
+    y[[7, 100]] = np.nan, 1e200
+    with pytest.raises(EstimationError, match=r"y is 1e\+200 at sample 100"):
+        estimator.fit(Record(u, y))
+
+
 def with_gaps(signal, share, seed):
     return np.where(np.random.default_rng(seed).random(signal.shape) < share, np.nan, signal)
 
