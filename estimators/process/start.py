@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
@@ -15,6 +16,8 @@ from .problem import Problem
 _DELAYS = 3
 # So many shapes are followed up at the best one.
 _SHAPES = 2
+# Up to so many dead times, a product for each is quicker than Fourier transforms for all.
+_FEW_DELAYS = 40
 
 
 def handicap(problem: Problem, delay: Array | float) -> Array:
@@ -106,21 +109,27 @@ def _shapes(problem: Problem) -> list[list[float]]:
     return [[time] for time in times] if form.lags else [[]]
 
 
+def _products(fixed: Array, moving: Array, delays: Array) -> Array:
+    """Of each moving row, delayed, with each fixed one; shape (delays, moving, fixed)."""
+    samples = fixed.shape[1]
+    if len(delays) <= _FEW_DELAYS:
+        return np.array([moving[:, : samples - lag] @ fixed[:, lag:].T for lag in delays])
+    size = scipy.fft.next_fast_len(samples + int(delays[-1]), real=True)
+    spectra = np.fft.rfft(fixed, size) * np.fft.rfft(moving[:, None], size).conj()
+    return np.fft.irfft(spectra, size)[..., delays].transpose(2, 0, 1)
+
+
 def _scan(problem: Problem, index: int, known: Array, d: Array) -> _Grid:
     """The least loss of each shape at each dead time, over all that enters linearly."""
     form, scored, limits = problem.form, problem.scored, problem.form.limits[index]
     delays = np.arange(int(limits.delays[0]), int(limits.delays[1]) + 1)
-    size = 1 << int(len(scored) - 1).bit_length()
-
-    def spectrum(rows: Array) -> Array:
-        spread = np.zeros((*rows.shape[:-1], len(scored)))
-        spread[..., scored] = rows
-        return np.fft.rfft(spread, size)
 
     def at_delays(fixed: Array, moving: Array) -> Array:
-        return np.fft.irfft(fixed * np.fft.rfft(moving, size).conj(), size)[..., delays]
+        spread = np.zeros((len(fixed), len(scored)))
+        spread[:, scored] = fixed
+        return _products(spread, moving, delays)
 
-    shapes, window = np.log(_shapes(problem)), spectrum(np.ones(problem.samples))
+    shapes, window = np.log(_shapes(problem)), np.ones((1, problem.samples))
     pairs = np.triu_indices(problem.forced)
     # Off the whole sample, where the loss has a kink. A zero can pass for half a sample.
     fractions = (0.25, 0.75) if form.zero and form.dead_time else (0.5,)
@@ -133,9 +142,9 @@ def _scan(problem: Problem, index: int, known: Array, d: Array) -> _Grid:
         target = target - basis @ target @ basis
         rows = filtered(d, np.ones(1), forced)
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100
-        products = at_delays(spectrum(np.vstack([target, basis])), rows[:, None]).transpose(2, 0, 1)
+        products = at_delays(np.vstack([target, basis]), rows)
         gram = np.empty((len(delays), len(rows), len(rows)))
-        energies = at_delays(window, rows[pairs[0]] * rows[pairs[1]]).T
+        energies = at_delays(window, rows[pairs[0]] * rows[pairs[1]])[..., 0]
         gram[:, pairs[0], pairs[1]] = gram[:, pairs[1], pairs[0]] = energies
         gram += 1e-10 * np.eye(len(rows)) - products[..., 1:] @ products[..., 1:].transpose(0, 2, 1)
         weights = np.linalg.solve(gram, products[..., :1])[..., 0]

@@ -13,6 +13,7 @@ from plantbench.core import (
 )
 from plantbench.core.maths.criteria import fit_percent
 from plantbench.estimators.process.estimator import Process
+from plantbench.estimators.process.start import _products
 
 FINE, DT = 10, 0.5
 
@@ -150,3 +151,10 @@ def test_a_start_that_was_not_at_rest_is_noticed_and_fitted():
     with pytest.warns(PlantbenchWarning, match="not steady at the first row"):
         model = Process(at_rest=True).fit(record)
     assert model.gain[0] == pytest.approx(3, rel=0.01)
+
+
+@pytest.mark.parametrize("delays", [np.arange(3, 20), np.arange(3, 100)])
+def test_the_scan_of_dead_times_does_not_wrap_round_the_record(delays):
+    fixed, moving = np.random.default_rng(0).standard_normal((2, 1, 256))
+    expected = np.correlate(fixed[0], moving[0], "full")[255 + delays]
+    np.testing.assert_allclose(_products(fixed, moving, delays)[:, 0, 0], expected, atol=1e-10)
