@@ -72,7 +72,7 @@ class Contest:
         for start in self.starts:
             self._enter(families.linear(record, start), start)
         if not self._leaves_only_noise():
-            self._enter(families.long_responses(), self._leading_start())
+            self._enter(families.LONG_RESPONSES, self._leading_start())
         leaders = self._leaders()
         # ARX needs more than the plant's order, and its walk costs nothing.
         for entry in leaders[:_REFINED] + [e for e in leaders if e.family.name == "arx"]:

@@ -106,14 +106,18 @@ class Auto(Estimator[Model]):
         if any(spikes):
             records, contest = tamed, self._contest(tamed)
             ranking = contest.ranking()
-        best = ranking[0]
-        fit = replace(best.fit, estimator=contest.settings(best.family, best.start))
-        if fit.warnings or contest.records is not records:
-            fit = refitted(fit, records, contest.search)
+        whole = Search(records, contest.search.feedback, contest.search.skip)
+        for best in ranking:  # the winner may diverge on samples that took no part in the contest
+            fit = replace(best.fit, estimator=contest.settings(best.family, best.start))
+            if fit.warnings or contest.records is not records:
+                fit = refitted(fit, records, whole)
+            if contest.records is records or math.isfinite(whole.score_of(fit)):
+                break
         if max(best.start.delays) >= (last := longest_delay(contest.records, contest.reach)) > 1:
             text = f"the delay is the longest that was tried, {last} samples; raise max_dead_time"
             fit = replace(fit, warnings=(*fit.warnings, ConvergenceWarning(text)))
-        return Choice([replace(best, fit=fit), *ranking[1:]], records, spikes, contest)
+        others = [each for each in ranking if each is not best]
+        return Choice([replace(best, fit=fit), *others], records, spikes, contest)
 
     def _contest(self, records: Sequence[Record]) -> Contest:
         seconds = self.max_dead_time

@@ -49,6 +49,10 @@ def _of(handicap: int, *estimators: Estimator[Any]) -> list[Family]:
     return [Family(each.kind, each, handicap) for each in estimators]
 
 
+#: For a plant that no low order describes.
+LONG_RESPONSES = _of(_LINEAR, RegularisedFIR())
+
+
 def _paths(record: Record) -> int:
     return int(record.u.shape[1] * record.y.shape[1])
 
@@ -61,11 +65,6 @@ def linear(record: Record, start: Start) -> Iterator[Family]:
         yield from _of(_LINEAR, OE(), BJ())
     if _paths(record) == 1:
         yield from _of(_LINEAR, SRIVC(), FrequencyML(), *[Direct()] * start.feedback)
-
-
-def long_responses() -> list[Family]:
-    """For a plant that no low order describes."""
-    return _of(_LINEAR, RegularisedFIR())
 
 
 def processes(

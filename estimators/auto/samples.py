@@ -20,6 +20,8 @@ _HARMLESS = 0.3
 _UPSET, _SETTLED = 2, 2
 # If more are that far off, the errors have long tails, as where a model misses the peaks.
 _MOST_WILD = 0.05
+# A model that misses by so many ranges of an output has run away, and is no judge of any sample.
+_RUNS_AWAY = 2
 _MOST_WINDOWS = 40
 
 
@@ -46,9 +48,11 @@ def liveliest(records: Sequence[Record], samples: int) -> Sequence[Record]:
 
 def without_wild(record: Record, errors: Array) -> tuple[Record, Array]:
     """With a model's value in the place of each spike and upset of an output, and their mask."""
+    wild = np.zeros(errors.shape, dtype=bool)
+    if (np.abs(errors) > _RUNS_AWAY * (np.fmax.reduce(record.y) - np.fmin.reduce(record.y))).any():
+        return record, wild
     filled = np.nan_to_num(bridged(errors))
     usual = scipy.ndimage.median_filter(filled, (_NEIGHBOURS, 1), mode="mirror")
-    wild = np.zeros(errors.shape, dtype=bool)
     for marks, own, near, y in zip(wild.T, filled.T, usual.T, record.y.T, strict=True):
         if (known := ~np.isnan(y)).sum() > 2 * _NEIGHBOURS:
             jitter = robust_sd(np.diff(own[known])) / np.sqrt(2)

@@ -64,6 +64,28 @@ def test_a_trip_is_mended_and_a_step_tests_response_is_not():
     assert not without_wild(Record(step, lfilter(B, F, step) + e), e[:, None])[1].any()
 
 
+def test_a_model_that_runs_away_mends_no_sample():
+    u, e = signals(3, 1000)
+    record = Record(u, lfilter(B, F, u) + e)
+    runaway = 50.0 ** np.maximum(np.arange(1000) - 970, 0) - 1
+    assert without_wild(record, (e + runaway)[:, None])[0] is record
+
+
+def test_a_winner_that_diverges_beyond_the_compared_samples_gives_way(monkeypatch):
+    monkeypatch.setattr("plantbench.estimators.auto.estimator.COMPARED", 400)
+    u, e = signals(3, 1000)
+    record, score_of = Record(u, lfilter(B, F, u) + e), Search.score_of
+    auto = Auto(families=["oe", "arx"])
+    assert auto.fit(record).details["chosen"]["kind"] == "oe"
+
+    def diverging(search, fit):
+        is_whole = len(search.records[0]) == len(record)
+        return np.inf if is_whole and fit.estimator.kind == "oe" else score_of(search, fit)
+
+    monkeypatch.setattr(Search, "score_of", diverging)
+    assert auto.fit(record).details["chosen"]["kind"] == "arx"
+
+
 def test_a_loop_that_the_record_does_not_state_gives_the_plant(simulate):
     plant = {"kind": "polynomial", "b": B, "f": F, "d": [1, -0.8], "noise_sd": 0.05}
     table = {
