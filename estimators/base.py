@@ -30,7 +30,9 @@ M_co = TypeVar("M_co", bound=Estimate, covariant=True)
 P_co = TypeVar("P_co", bound=Model, covariant=True)
 
 Target: TypeAlias = Literal["plant", "controller", "soft sensor", "fault"]
-Need: TypeAlias = Literal["one input", "one output", "reference", "controller", "baseline"]
+Need: TypeAlias = Literal[
+    "an input", "one input", "one output", "reference", "controller", "baseline"
+]
 #: The lag `nk` of each input's first term, in samples; 1 is no dead time.
 Lags: TypeAlias = tuple[int, ...]
 #: Values by the name of a setting.
@@ -148,6 +150,7 @@ class Estimator(Settings, Generic[M_co]):
         """Why the method does not apply to such a record, as in "needs a reference"; or None."""
         inputs, outputs = record.u.shape[1], record.y.shape[1]
         unmet = {
+            "an input": not inputs and "needs an input, and the record has none",
             "one input": inputs != 1 and f"needs one input, and the record has {inputs}",
             "one output": outputs != 1 and f"needs one output, and the record has {outputs}",
             "reference": record.r is None and "needs the reference r, which the record lacks",

@@ -14,6 +14,7 @@ from .numerics.feedback import under_feedback
 class SelfSizing(PlantEstimator[P_co]):
     """Of an order and a delay it takes the delay alone."""
 
+    needs = ("an input",)
     takes_missing = True
 
     nk: Orders | None = None
@@ -23,9 +24,7 @@ class SelfSizing(PlantEstimator[P_co]):
         return {"nk": one_or_each(delays)}
 
     def objection(self, record: Record) -> str | None:
-        if not record.u.shape[1]:
-            return "needs an input, and the record has none"
-        return mismatch(self.nk or 0, record) or super().objection(record)
+        return super().objection(record) or mismatch(self.nk or 0, record)
 
     def _first_lags(self, records: Sequence[Record]) -> Lags:
         first = int(any(map(under_feedback, records))) if self.nk is None else self.nk

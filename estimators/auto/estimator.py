@@ -61,6 +61,7 @@ class Auto(Estimator[Model]):
     """
 
     kind = "auto"
+    needs = ("an input",)
     takes_missing = True
     wraps = True
 
@@ -76,11 +77,6 @@ class Auto(Estimator[Model]):
         for index, kind in enumerate(self.families):
             if kind not in ESTIMATORS.kinds:
                 raise SettingError(f"families[{index}]", unknown(kind, ESTIMATORS.kinds))
-
-    def objection(self, record: Record) -> str | None:
-        if not record.u.shape[1]:
-            return "needs an input, and the record has none"
-        return super().objection(record)
 
     def _fit(self, records: Sequence[Record]) -> Model:
         if not any((np.fmax.reduce(r.u) > np.fmin.reduce(r.u)).any() for r in records):

@@ -26,6 +26,8 @@ _STEPS = 30
 class BlockOriented(PlantEstimator[BlockOrientedModel]):
     """Minimises the errors of the free run, each output in units of its spread."""
 
+    needs = ("an input",)
+
     nb: Orders = 2
     """The number of terms of each B; one for all inputs, or a list."""
     nf: Orders = 2
@@ -49,11 +51,8 @@ class BlockOriented(PlantEstimator[BlockOrientedModel]):
         return OE(nb=self.nb, nf=self.nf, nk=self.nk, offset=self.offset, max_iterations=20)
 
     def objection(self, record: Record) -> str | None:
-        if not record.u.shape[1]:
-            return "needs an input, and the record has none"
-        return self._oe.objection(Record(record.u[:50], record.y[:50, 0])) or super().objection(
-            record
-        )
+        short = Record(record.u[:50], record.y[:50, 0])
+        return super().objection(record) or self._oe.objection(short)
 
     @abstractmethod
     def _starts(self, records: Sequence[Record]) -> Iterator[Sequence[Sequence[Block]]]:

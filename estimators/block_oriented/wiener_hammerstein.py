@@ -52,6 +52,7 @@ class WienerHammerstein(PlantEstimator[BlockOrientedModel]):
     """
 
     kind = "wiener-hammerstein"
+    needs = ("an input",)
 
     nb: Orders | None = None
     """The number of terms of each B ahead of the map; one for all inputs, or a list."""
@@ -80,10 +81,8 @@ class WienerHammerstein(PlantEstimator[BlockOrientedModel]):
         return linear | {"nb": ahead, "nf": ahead, "nb2": behind + 1, "nf2": behind}
 
     def objection(self, record: Record) -> str | None:
-        if not record.u.shape[1]:
-            return "needs an input, and the record has none"
         oe = self._oe(_or_one(self.nb), _or_one(self.nf))
-        return oe.objection(Record(record.u[:50], record.y[:50, 0])) or super().objection(record)
+        return super().objection(record) or oe.objection(Record(record.u[:50], record.y[:50, 0]))
 
     @property
     def _sizes_filters(self) -> bool:

@@ -46,7 +46,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
     """
 
     kind = "process"
-    needs = ("one output",)
+    needs = ("an input", "one output")
     takes_missing = True
 
     lags: Annotated[int, Field(ge=0, le=2)] = 1
@@ -86,8 +86,6 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         return {**shape, "max_dead_time": reach * record.dt}
 
     def objection(self, record: Record) -> str | None:
-        if not record.u.shape[1]:
-            return "needs an input, and the record has none"
         if self.input_before is not None and len(self.input_before) != record.u.shape[1]:
             given = len(self.input_before)
             return (
