@@ -73,9 +73,8 @@ class Ledger:
             first = self._forms[self._starts[index]]
             if index in self.exhibits:
                 found[case.scenario.name][case.key] = self.exhibits[index]
-            elif (
-                case.curves and first and first[1] != self._undrawn[index]
-            ):  # or the trial says why
+            # Where the first trial failed alike, it has said why.
+            elif case.curves and first and first[1] != self._undrawn[index]:
                 said = case.scenario.name, self._undrawn[index]
                 logging.getLogger("plantbench").warning("%r has no sample record: %r", *said)
         return found
