@@ -30,6 +30,8 @@ from .structure.adapting import without_gaps
 _RADIUS = 1 - 1e-6
 # With more parameters, the search does without the sensitivities, unless it has constraints.
 _MANY = 150
+# A transient is over after so many time constants.
+_SETTLED = 3
 
 
 class MatrixARX(LinearEstimator[LeftFractionModel]):
@@ -141,12 +143,14 @@ class MatrixARMAX(MatrixARX, Constrained):
         if problem.noise_radius(theta) > _RADIUS - 1e-6:
             message = "the search ended on the stability bound of C; lower the orders"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        residuals = problem.residuals(theta)
+        regression = problem.linearised(weight, theta, residuals)
         if is_large:
-            root = problem.linearised(weight, theta, problem.residuals(theta)).gram_root()
-            best = replace(best, sensitivities=root)
+            best = replace(best, sensitivities=regression.gram_root())
         inverse, undetermined = inverse_gram(best.sensitivities, best.directions)
-        covariance = inverse * best.loss / (len(best.residuals) - theta.size)
-        variance = problem.variance(joined(problem.residuals(theta)))
+        bias = inverse @ regression.gradient(problem.start_up(theta, residuals))
+        covariance = inverse * best.loss / (len(best.residuals) - theta.size) + np.outer(bias, bias)
+        variance = problem.variance(joined(residuals))
         return problem.model(theta, variance, (covariance, undetermined))
 
 
@@ -270,6 +274,11 @@ class _Problem:
     def noise_radius(self, theta: Array) -> float:
         c = _blocks(theta[:, -self.nc * self.outputs :], self.nc, [np.eye(self.outputs)])
         return float(np.abs(latent_roots(c)).max())
+
+    def start_up(self, theta: Array, residuals: list[Array]) -> list[Array]:
+        """Only the residuals that still show that the noise before a record is taken as zero."""
+        lasting = _SETTLED / max(1 - self.noise_radius(theta), 1e-9)
+        return [e * (np.arange(e.shape[1]) < min(lasting, e.shape[1] / 2)) for e in residuals]
 
     def stable(self, theta: Array, radius: float = _RADIUS) -> Array:
         """Θ with the roots of det C drawn inside `radius`."""

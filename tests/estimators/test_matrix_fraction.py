@@ -1,9 +1,11 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
-from plantbench.core import EstimationError, ExcitationWarning, Record
+from plantbench.core import ConvergenceWarning, EstimationError, ExcitationWarning, Record
 from plantbench.core.models.fractions import LeftFractionModel
 from plantbench.estimators import ARMAX, ARX, matrix_fraction
 from plantbench.estimators.matrix_fraction import MatrixARMAX, MatrixARX
@@ -40,7 +42,8 @@ def test_clean_experiments_are_recovered_exactly():
 @pytest.mark.parametrize(
     ("matrix", "scalar"), [(MatrixARX(), ARX()), (MatrixARMAX(nc=1), ARMAX(nc=1))]
 )
-def test_one_channel_agrees_with_the_polynomial_estimator(matrix, scalar):
+def test_one_channel_agrees_with_the_polynomial_estimator(matrix, scalar, monkeypatch):
+    monkeypatch.setattr(matrix_fraction, "_SETTLED", 0)  # `ARMAX` makes no such allowance
     whole = record(0)
     single = Record(whole.u[:, 0], whole.y[:, 0])
     ours, theirs = matrix.fit(single), scalar.fit(single)
@@ -110,3 +113,15 @@ def test_the_intervals_of_least_squares_allow_for_coloured_errors():
             errors = np.subtract([*model.parameters.values()], [*true.parameters.values()])
             hits += list(np.abs(errors) < 1.96 * np.array([*model.standard_errors.values()]))
     assert np.mean(inside[False]) < 0.7 < 0.88 < np.mean(inside[True])  # 0.95 less 3 deviations
+
+
+def test_the_intervals_allow_for_a_start_up_that_a_slow_noise_model_drags_out():
+    def is_covered(seed):
+        draws = np.random.default_rng(seed)
+        u = draws.standard_normal(600)
+        y = lfilter([0, 1], [1, -0.98], u) + draws.standard_normal(600)
+        model = MatrixARMAX(na=1, nb=1, review=False).fit(Record(u[300:], y[300:]))
+        return abs(model.parameters["A1[1,1]"] + 0.98) < 1.96 * model.standard_errors["A1[1,1]"]
+
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        assert np.mean([is_covered(seed) for seed in range(200)]) > 0.9
