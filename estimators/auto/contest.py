@@ -71,8 +71,8 @@ class Contest:
         record, search = self.records[0], self.search
         for start in self.starts:
             self._enter(families.linear(record, start), start)
-        if not self._leaves_only_noise():
-            self._enter(families.LONG_RESPONSES, self._leading_start())
+        for start in [] if self._leaves_only_noise() else self.starts:
+            self._enter(families.LONG_RESPONSES, start)
         leaders = self._leaders()
         # ARX needs more than the plant's order, and its walk costs nothing.
         for entry in leaders[:_REFINED] + [e for e in leaders if e.family.name == "arx"]:
@@ -80,7 +80,7 @@ class Contest:
             lags = near(start.delays, min(*start.delays, 1))
             _, order, delays = search.walk(entry.family.estimator, start.order, lags, 1)
             self._enter([entry.family], replace(start, order=order, delays=delays))
-        start = self._leading_start()
+        start = next((e.start for e in self.entries if e.family.name != "arx"), self.starts[0])
         change = self._growth(self.entries[0]) if self.entries else 0.0
         self._enter(
             families.processes(self.records, start, self._is_coloured(), is_slow(change)), start
@@ -118,9 +118,6 @@ class Contest:
         if self.reach is not None and "max_dead_time" in type(estimator).model_fields:
             return estimator.updated({"max_dead_time": self.reach * self.records[0].dt})
         return estimator
-
-    def _leading_start(self) -> Start:
-        return next((e.start for e in self.entries if e.family.name != "arx"), self.starts[0])
 
     def _leaders(self) -> list[Entry]:
         """The best of each family, with a direct term and without."""
