@@ -31,6 +31,7 @@ class ETFE(Estimator[FrequencyResponse]):
     """
 
     kind = "etfe"
+    needs = ("an input",)
 
     frequencies: Literal["all", "excited"] | Frequencies = "all"
     """All of the record's transform, the lines of a periodic reference, or a list in rad/s."""
@@ -47,8 +48,6 @@ class ETFE(Estimator[FrequencyResponse]):
 
     def _fit(self, records: Sequence[Record]) -> FrequencyResponse:
         inputs = records[0].u.shape[1]
-        if not inputs:
-            raise NotApplicableError(f"{self.label} needs an input, and the record has none")
         if len(records) * (self.smoothing + 1) < inputs:
             raise NotApplicableError(
                 f"{self.label} needs an experiment for each of the {inputs} inputs, and has "
