@@ -49,7 +49,7 @@ class Auto(Estimator[Model]):
     """Tries the linear and nonlinear families, and returns the model that the record supports.
 
     Of the leading models, it keeps those that none beats clearly on held-out samples, and takes
-    the simplest: a linear one if there is any, and then by Schwarz's criterion.
+    the simplest: a linear one if there is any, and then by an information criterion.
     ``details["chosen"]`` is the winner's table, and ``details["ranking"]`` has each family's score.
 
     Examples
@@ -102,11 +102,11 @@ class Auto(Estimator[Model]):
         if any(spikes):
             records, contest = tamed, self._contest(tamed)
             ranking = contest.ranking()
-        whole = Search(records, contest.search.feedback, contest.search.skip)
+        whole = contest.search.on(records)
         for best in ranking:  # the winner may diverge on samples that took no part in the contest
             fit = replace(best.fit, estimator=contest.settings(best.family, best.start))
             if fit.warnings or contest.records is not records:
-                fit = refitted(fit, records, whole)
+                fit = refitted(fit, whole)
             if contest.records is records or math.isfinite(whole.score_of(fit)):
                 break
         if max(best.start.delays) >= (last := longest_delay(contest.records, contest.reach)) > 1:
@@ -135,8 +135,7 @@ def cleaned(
     return [record for record, _ in pairs], tuple(counts.tolist())
 
 
-def refitted(fit: Candidate, records: Sequence[Record], like: Search) -> Candidate:
-    """The same structure on other records; the earlier model if that is the better one on them."""
-    search = Search(records, like.feedback, like.skip)
+def refitted(fit: Candidate, search: Search) -> Candidate:
+    """The same structure on the search's records; the earlier model if that is better on them."""
     is_better = search.score(fit.estimator) <= search.score_of(fit) + _SAME
     return (search.candidates.fit(fit.estimator) if is_better else None) or fit

@@ -56,6 +56,10 @@ class Search:
         self.candidates = fits or Candidates(records, adapting=True)
         self._scores: dict[Estimator[Any], float] = {}
 
+    def on(self, records: Sequence[Record]) -> "Search":
+        """One that judges other records alike."""
+        return Search(records, self.feedback, self.skip)
+
     def score(self, estimator: Estimator[Any]) -> float:
         if estimator not in self._scores:
             found = self.candidates.fit(estimator)

@@ -244,7 +244,7 @@ def _delivered(
         search, records = choice.contest.search, liveliest(parts, REFITTED)
         parts, spikes = cleaned(fit, list(map(without_frozen, records)), search.feedback)
         if sum(map(len, parts)) > sum(map(len, choice.records)):
-            fit = refitted(fit, parts, search)
+            fit = refitted(fit, search.on(parts))
         said = [
             f"Left {counted(count, 'wild sample')} of {name} out of the fit."
             for name, count in zip(parts[0].output_names, spikes, strict=True)
