@@ -68,11 +68,11 @@ class Polynomial(SteppedEmulator):
         )  # fmt: skip
 
     def coefficients(self) -> Array:
-        """Offset and noise level, then each polynomial behind its length."""
+        """Offset and noise level, the bounds of the polynomials in this vector, then these."""
         paths = [each for pair in zip(*self._paths, strict=True) for each in pair]
         polynomials: list[Any] = [self.a, self.c, self.d, *paths]
-        packed = [[len(each), *each] for each in polynomials]
-        return np.concatenate([[self.offset, self.noise_sd], *packed])
+        bounds = np.cumsum([3 + len(polynomials), *map(len, polynomials)])
+        return np.concatenate([[self.offset, self.noise_sd], bounds, *polynomials])
 
     def attach(self, loop: Loop) -> None:
         # Every past value stays on the bus, so the difference equations hold exactly across a
@@ -88,28 +88,24 @@ class Polynomial(SteppedEmulator):
 
 @Kernel
 def _lagged_sum(p: Vector, at: int, first: int, bus: Matrix, row: int, k: int) -> float:
-    """Apply the polynomial stored at `at` to a row, from lag `first` on."""
-    total = 0.0
-    for lag in range(first, min(int(p[at]), k + 1)):
-        total += p[at + 1 + lag] * bus[row, k - lag]
+    """Apply the polynomial whose start stands at `at` to a row, from lag `first` on."""
+    total, start = 0.0, int(p[at])
+    for lag in range(first, min(int(p[at + 1]) - start, k + 1)):
+        # Unsigned indices are spared the test for counting from the end.
+        total += p[np.uintp(start + lag)] * bus[np.uintp(row), np.uintp(k - lag)]
     return total
 
 
 @Step
 def _measure(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
     y, draws, noise, coloured, output = ports[0], ports[1], ports[2], ports[3], ports[4]
-    a = 2
-    c = a + 1 + int(p[a])
-    d = c + 1 + int(p[c])
+    a, c, d = 2, 3, 4
     bus[noise, k] = p[1] * bus[draws, k]
     total = _lagged_sum(p, c, 0, bus, noise, k) - _lagged_sum(p, d, 1, bus, coloured, k)
     bus[coloured, k] = total
-    b = d + 1 + int(p[d])
-    for port in range(5, len(ports), 2):
-        u, w = ports[port], ports[port + 1]
-        f = b + 1 + int(p[b])
+    for b in range(5, len(ports), 2):  # each input has two ports, and two polynomials
+        u, w, f = ports[b], ports[b + 1], b + 1
         bus[w, k] = _lagged_sum(p, b, 0, bus, u, k) - _lagged_sum(p, f, 1, bus, w, k)
         total += bus[w, k]
-        b = f + 1 + int(p[f])
     bus[y, k] = bus[output, k] = total + p[0] - _lagged_sum(p, a, 1, bus, output, k)
     return 0

@@ -1,12 +1,13 @@
 """The compiled loop that runs a chain of stages over a block of ticks.
 
 Stages are called through their addresses, so this one kernel serves every plant, controller and
-fault, and each of those is compiled and cached on its own. Making that call without counting
-references takes Numba's code generator, whose names are private: pyproject.toml bounds its version.
+fault, and each of those is compiled and cached on its own. Making that call takes Numba's code
+generator, some of whose names are private: pyproject.toml bounds its version.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from operator import is_not
 from typing import Any
 
 import numpy as np
@@ -36,50 +37,34 @@ def _define_call() -> Any:
     from numba import types
     from numba.extending import intrinsic
 
-    ports, vector = types.int64[::1], types.float64[::1]
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        table, row, k, bus = arguments
-        rows = context.make_array(signature.args[0])(context, builder, table).data
+        address, *values = arguments
         word = ir.IntType(64)
+        function = ir.FunctionType(word, [word] * len(values))
+        return builder.call(builder.inttoptr(address, function.as_pointer()), values)
 
-        def entry(column: int) -> Any:
-            place = builder.add(builder.mul(row, word(_COLUMNS)), word(column))
-            return builder.load(builder.gep(rows, [place]))
-
-        def view(kind: Any, column: int) -> Any:
-            array = context.make_array(kind)(context, builder)
-            data = builder.inttoptr(entry(column), array.data.type)
-            layout = {"shape": [entry(column + 1)], "strides": [word(8)], "itemsize": word(8)}
-            context.populate_array(array, data=data, meminfo=None, **layout)
-            return array._getvalue()
-
-        # Views that own nothing spare every call its reference counting.
-        unowned = context.make_array(signature.args[3])(context, builder, bus)
-        unowned.meminfo = unowned.meminfo.type(None)
-        values = [k, view(ports, 1), view(vector, 3), view(vector, 5), unowned._getvalue()]
-        function = ir.FunctionType(word, [value.type for value in values])
-        return builder.call(builder.inttoptr(entry(0), function.as_pointer()), values)
-
-    def call(_: Any, table: Any, row: Any, k: Any, bus: Any) -> Any:
-        return types.int64(table, types.int64, types.int64, bus), generate
+    def call(_: Any, address: Any, k: Any, data: Any, sizes: Any) -> Any:
+        return types.int64(*[types.int64] * 4), generate
 
     return intrinsic(call)
 
 
-# A row of the table: the step's address, address and length of ports, p and x, and the last code.
-_COLUMNS = 8
 _call: Any = _Intrinsic(_define_call)
+# A row of the table: the step's address; those of the bus, ports, p and x; their sizes; a code.
+_DATA, _SIZES, _CODE = 1, 5, 10
 
 
 @Kernel
 def _run(table: IndexTable, bus: Matrix, first: int, stop: int) -> int:
+    table[:, _DATA] = bus.ctypes.data
+    table[:, _SIZES], table[:, _SIZES + 1] = bus.shape
     for k in range(first, stop):
         interrupted = False
         for row in range(len(table)):
-            code = _call(table, row, k, bus)
+            at = table.ctypes.data + row * table.strides[0]
+            code = _call(table[row, 0], k, at + 8 * _DATA, at + 8 * _SIZES)
             if code != 0:
-                table[row, _COLUMNS - 1] = code
+                table[row, _CODE] = code
                 interrupted = True
         if interrupted:
             return k + 1
@@ -93,15 +78,19 @@ def run_block(
 
     Returns the next tick, and each stage that raised an event with its code.
     """
-    rows = []
-    for stage in stages:
-        row = [stage.step.machine.address]
-        for array, dtype in ((stage.ports, np.int64), (stage.p, float), (stage.x, float)):
+    table = np.array([_row(stage) for stage in stages], dtype=np.int64)
+    reached = _run(table, bus, first, stop)
+    codes = zip(stages, table[:, _CODE].tolist(), strict=True)
+    return reached, [(stage, code) for stage, code in codes if code]
+
+
+def _row(stage: Stage) -> list[int]:
+    """The stage's row of the table, made anew only when it has been given another array."""
+    arrays = stage.ports, stage.p, stage.x
+    if stage.laid_out is None or any(map(is_not, arrays, stage.laid_out[0])):
+        for array, dtype in zip(arrays, (np.int64, float, float), strict=True):
             if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
                 raise TypeError(f"{stage.step.python.__name__} needs flat, contiguous arrays")
-            row += [array.ctypes.data, len(array)]
-        rows.append([*row, 0])
-    table = np.array(rows, dtype=np.int64)
-    reached = _run(table, bus, first, stop)
-    codes = zip(stages, table[:, -1].tolist(), strict=True)
-    return reached, [(stage, code) for stage, code in codes if code]
+        data = [array.ctypes.data for array in arrays]
+        stage.laid_out = arrays, [stage.step.machine.address, 0, *data, 0, 0, *map(len, arrays), 0]
+    return stage.laid_out[1]

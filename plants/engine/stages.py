@@ -3,10 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
 
-from ...core.arrays import Indices, Matrix, Vector
+import numpy as np
+
+from ...core.arrays import Array, Indices, Matrix, Vector
 from ...core.maths.compiled import Kernel
+
+if TYPE_CHECKING:  # `Step` gives these to `_entry`
+    import numba
+
+    _step: Any = None
 
 
 class Step(Kernel[[int, Indices, Vector, Vector, Matrix], int]):
@@ -20,7 +28,28 @@ class Step(Kernel[[int, Indices, Vector, Vector, Matrix], int]):
     def _compile(self, types: tuple[Any, ...], cache: bool) -> Any:
         import numba
 
-        return numba.cfunc(numba.int64(*types), cache=cache, error_model="numpy")(self.python)
+        # Each step gets its own copy of `_entry`, placed at the step for the sake of the cache.
+        own = self.python.__code__
+        code = _entry.__code__.replace(
+            co_filename=own.co_filename,
+            co_firstlineno=own.co_firstlineno,
+            co_name=own.co_name,
+            co_qualname=own.co_qualname,
+        )
+        step = numba.njit(forceinline=True, error_model="numpy")(self.python)
+        names = {"__name__": self.python.__module__, "np": np, "numba": numba, "_step": step}
+        pointer = numba.types.CPointer
+        signature = numba.int64(numba.int64, pointer(numba.types.voidptr), pointer(numba.int64))
+        return numba.cfunc(signature, cache=cache, error_model="numpy")(FunctionType(code, names))
+
+
+def _entry(k: int, data: Any, sizes: Any) -> Any:
+    """A step as the engine calls it. Handing over whole arrays would take longer than the step."""
+    bus = numba.carray(data[0], (sizes[0], sizes[1]), np.float64)
+    ports = numba.carray(data[1], sizes[2], np.int64)
+    p = numba.carray(data[2], sizes[3], np.float64)
+    x = numba.carray(data[3], sizes[4], np.float64)
+    return _step(k, ports, p, x, bus)
 
 
 class Phase(IntEnum):
@@ -46,6 +75,8 @@ class Stage:
     active: bool = True
     on_event: Callable[[int], None] | None = None
     """Called with the step's code, before the next tick."""
+    laid_out: tuple[tuple[Array, ...], list[int]] | None = None
+    """The arrays of its last block, and where they lie."""
 
 
 @Step
