@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -88,8 +89,8 @@ class Settings(BaseModel):
 
     def __hash__(self) -> int:
         # A table may hold anything, so it stays out.
-        values = (getattr(self, key) for key in type(self).model_fields)
-        return hash((type(self), *(value for value in values if not isinstance(value, dict))))
+        values = [getattr(self, key) for key in _keys(type(self))]
+        return hash((type(self), *[value for value in values if not isinstance(value, dict)]))
 
     def __str__(self) -> str:
         return repr(self)
@@ -127,6 +128,11 @@ class Settings(BaseModel):
         except SettingError as error:
             raise SettingError(path, error.cause) from None
         return value
+
+
+@lru_cache(maxsize=256)
+def _keys(settings: type[Settings]) -> tuple[str, ...]:
+    return tuple(settings.model_fields)
 
 
 def _plain(value: Any) -> Any:

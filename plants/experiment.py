@@ -71,16 +71,18 @@ class Experiment:
             for channel, signal in enumerate(self.reference * (channels // len(self.reference)))
         ]
 
+    def _signals(self, streams: Streams) -> Array:
+        """The reference, shape (samples, channels)."""
+        slots = self.slots(streams)
+        reference = np.empty((self.samples, len(slots)))
+        for signal, slot in slots:
+            with _place("reference", slot.channel, len(self.reference)):
+                reference[:, slot.channel] = signal.generate(slot)
+        return reference + self.levels[bool(self.controller)] if self.levels else reference
+
     def wire(self, streams: Streams) -> Loop:
         """The loop, ready to run. Raises `SettingError` where the parts do not fit together."""
-        columns: list[Array] = []
-        for signal, slot in self.slots(streams):
-            with _place("reference", slot.channel, len(self.reference)):
-                columns.append(signal.generate(slot))
-        plant, inputs = self.plant, self.plant.shape[1]
-        reference = np.column_stack(columns)
-        if self.levels:
-            reference = reference + self.levels[bool(self.controller)]
+        plant, inputs, reference = self.plant, self.plant.shape[1], self._signals(streams)
         loop = Loop(plant, reference, streams.below("plant"), self.noisy, plant.feedthrough)
         if self.levels:
             loop.past_input[:] = self.levels[0]
@@ -103,8 +105,23 @@ class Experiment:
 
     def run(self, streams: Streams) -> tuple[Record, Truth]:
         """Simulate. Raises `DivergedError` if the signals grow without bound."""
-        loop = self.wire(streams)
+        wiring = self.plant, self.controller, self.samples, self.noisy, self.levels
+        idle = [] if self.faults else _idle(wiring)
+        try:
+            loop = idle.pop()  # while it runs, no other thread can take it
+        except IndexError:
+            loop = self.wire(streams)
+            loop.keep_start()
+        else:
+            loop.restart(self._signals(streams), streams.below("plant"))
         loop.run()
+        result = self._result(loop)
+        loop.clear_bus()
+        if loop.can_restart:
+            idle.append(loop)
+        return result
+
+    def _result(self, loop: Loop) -> tuple[Record, Truth]:
         plant = loop.plant.current
         model, parameters = _described(plant)
         if plant.linear and model is not None:
@@ -131,6 +148,12 @@ class Experiment:
         return plant.as_logged(record), Truth(
             dict(parameters), model, hidden, tuple(loop.events), plant
         )
+
+
+@lru_cache(maxsize=4)
+def _idle(wiring: tuple[object, ...]) -> list[Loop]:
+    """The loops with this wiring that wait for another seed. A case is thus wired only once."""
+    return []
 
 
 @lru_cache(maxsize=16)

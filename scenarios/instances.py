@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 from ..core.errors import DivergedError, SettingError
 from ..core.settings import steps_of
+from ..plants.base import Emulator, Plant
+from ..plants.controllers.base import Controller
 from ..plants.engine.streams import Streams
 from ..plants.experiment import Experiment
 from ..plants.faults.base import Fault
@@ -29,6 +31,15 @@ class Instance:
     """Those from which the plant drew itself."""
     redraws: int = 0
     """The draws before it that gave no valid loop."""
+
+
+def is_fixed(plant: Plant, controllers: Sequence[Controller]) -> bool:
+    """Whether none of them is drawn, calibrated or tuned, so that all seeds share an instance."""
+    return (
+        isinstance(plant, Emulator)
+        and (type(plant).drawn, type(plant).calibrated) == (Emulator.drawn, Emulator.calibrated)
+        and all(type(c).tuned is Controller.tuned for c in controllers or plant.own_controller())
+    )
 
 
 def built_with_middles(

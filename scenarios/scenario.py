@@ -25,7 +25,7 @@ from ..plants.truth import Truth
 from . import limits
 from .draws import DRAWABLE, Draw, as_draw, canonical, check_place, lies_in
 from .gate import Gate
-from .instances import Instance, built_with_middles, first_valid, stream_names
+from .instances import Instance, built_with_middles, first_valid, is_fixed, stream_names
 from .kinds import CONTROLLERS, FAULTS, PLANTS, SIGNALS
 from .measured import Measured
 
@@ -242,6 +242,7 @@ class Scenario(Settings):
 
     def instance(self, seed: int) -> Instance:
         """What a seed draws. Raises `SettingError` if no draw gives a valid loop."""
+        seed = 0 if self._is_fixed else seed
         if (found := self._latest.get(seed)) is None:
             found = self._instance(Streams(int(seed)))
             self._latest.clear()
@@ -251,6 +252,10 @@ class Scenario(Settings):
     @cached_property
     def _latest(self) -> dict[int, Instance]:
         return {}
+
+    @cached_property
+    def _is_fixed(self) -> bool:
+        return not self.varies and is_fixed(self.plant, self.controller)
 
     def _instance(self, streams: Streams, own: Streams | None = None) -> Instance:
         """With `own`, the plant's own draw comes from there."""
@@ -291,8 +296,9 @@ class Scenario(Settings):
             raise InputError(f"seed: expected a whole number from 0, found {seed!r}")
         if isinstance(self.plant, Measured):
             return self.plant.record[: self.plant.fitted_samples], Truth()
-        setup, streams = replace(self.setup(seed), number=experiment), Streams(int(seed))
+        setup, streams = self.setup(seed), Streams(int(seed))
         if experiment:
+            setup = replace(setup, number=experiment)
             streams = streams.below(f"experiment {experiment}")
         record, truth = setup.run(streams)
         if self.baseline:

@@ -1,5 +1,6 @@
 """The event engine: SimPy on integer ticks, with compiled blocks between events."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -62,11 +63,21 @@ class Engine:
         """Do something just before a tick. Longer stories are processes on `calendar`."""
         self.calendar.timeout(tick - self.now).callbacks.append(lambda _: action())  # type: ignore[arg-type]
 
+    @property
+    def is_uneventful(self) -> bool:
+        """Whether no event has been noted, is due, or can be raised."""
+        is_due = self.calendar.peek() < math.inf
+        return not (self.events or is_due or any(stage.on_event for stage in self._stages))
+
+    def clear_bus(self) -> None:
+        """Free the signals now, since listeners tie an engine into cycles that outlive it."""
+        self.bus = np.empty((0, self.samples))
+
     def run(self) -> None:
         """Run every tick."""
         self.bus = np.empty((len(self._rows), self.samples))
-        for row, values in zip(self.bus, self._rows, strict=True):
-            row[:] = values
+        for row, values in enumerate(self._rows):
+            self.bus[row] = values
         chain = sorted(self._stages, key=lambda stage: self.order.index(stage.phase))
         while self.now < self.samples:
             while self.calendar.peek() == self.now:
@@ -76,6 +87,8 @@ class Engine:
                 raise ValueError(f"an event is due at tick {stop}; ticks are whole numbers")
             active = [stage for stage in chain if stage.active]
             reached, raised = run_block(active, self.bus, self.now, int(stop))
+            if reached == self.samples and not raised:
+                return  # so an uneventful run leaves the calendar as it found it
             self.calendar.run(until=reached)
             for stage, code in raised:
                 if stage.on_event is not None:

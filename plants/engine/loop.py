@@ -49,8 +49,11 @@ class Loop(Engine):
     ) -> None:
         super().__init__(len(reference), plant.dt)
         outputs, inputs = plant.shape
-        self.streams, self.noisy, self.feedthrough = streams, noisy, feedthrough
-        self.reference = reference
+        self.noisy, self.feedthrough = noisy, feedthrough
+        self._reference, self._streams, self._saw_seed = reference, streams, False
+        self._noises: dict[int, tuple[str, float]] = {}
+        self._start: list[Array] = []
+        self.can_restart = False
         self.plant: Tunable[Any] = Tunable(plant)
         self.closed = False
         self.controllers: list[Tunable[Any]] = []
@@ -70,11 +73,44 @@ class Loop(Engine):
             self.order = [Phase.CONTROL, Phase.ACTUATOR, Phase.MEASURE, Phase.SENSOR]
             self.order += [Phase.ADVANCE, Phase.LOG]
 
+    @property
+    def reference(self) -> Array:
+        """Shape (samples, channels). Wiring that reads it serves one seed only."""
+        self._saw_seed = True
+        return self._reference
+
+    @property
+    def streams(self) -> Streams:
+        """The plant's own. Wiring that draws from them serves one seed only."""
+        self._saw_seed = True
+        return self._streams
+
+    def keep_start(self) -> None:
+        """Before the first tick: prepare for `restart`, unless seeds or events shape the wiring."""
+        self.can_restart = self.is_uneventful and not (self._saw_seed or self.afterwards)
+        if self.can_restart:
+            self._start = [stage.x.copy() for stage in self._stages]
+
+    def restart(self, reference: Array, streams: Streams) -> None:
+        """Go back to before the first tick, with the reference and noise of another seed."""
+        self._reference, self._streams = reference, streams
+        for stage, x in zip(self._stages, self._start, strict=True):
+            stage.x[:] = x
+        for channel, row in enumerate(self.r):
+            self._rows[row] = reference[:, channel]
+        for row, source in self._noises.items():
+            self._rows[row] = self._drawn(*source)
+
     def noise(self, name: str, sd: float) -> int:
         """A row of white Gaussian noise from its own stream; zeros in a noise-free experiment."""
         if not (self.noisy and sd):
             return self.row(0.0)
-        return self.row(sd * self.streams.generator(name).standard_normal(self.samples))
+        row = self.row(self._drawn(name, sd))
+        self._noises[row] = name, sd
+        return row
+
+    def _drawn(self, name: str, sd: float) -> Array:
+        return sd * self._streams.generator(name).standard_normal(self.samples)
 
     def tap(self, signal: str, where: Where) -> tuple[Phase, list[int]]:
         """The phase and rows in which a fault acts on ``y``, ``u2`` or a further channel.

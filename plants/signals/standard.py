@@ -90,7 +90,9 @@ class White(_Excitation):
         if self.bandwidth < 1:
             power = 1 / (1 + (2 * np.fft.fftfreq(count) / self.bandwidth) ** 8)
             unit = np.fft.ifft(np.fft.fft(unit) * np.sqrt(power / power.mean())).real
-        return self.mean + self.sd * np.repeat(unit, min(self.hold, slot.samples))[: slot.samples]
+        if self.hold > 1:
+            unit = np.repeat(unit, min(self.hold, slot.samples))[: slot.samples]
+        return self.mean + self.sd * unit
 
     def moments(self, slot: Slot) -> tuple[Array, float]:
         if self.hold > 1 or self.bandwidth < 1:

@@ -1,12 +1,18 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 from plantbench.core.arrays import Indices, Matrix, Vector
+from plantbench.plants import experiment
 from plantbench.plants.engine.calendar import Engine
 from plantbench.plants.engine.stages import Phase, Step
+from plantbench.plants.truth import Event
+from plantbench.scenarios import Scenario
 
 LAG = {"kind": "polynomial", "a": [1, -0.8], "b": [0, 0.2], "noise_sd": 0.1}
 PI = {"kind": "pid", "kp": 1, "ti": 5}
+WHITE = {"kind": "white"}
 OUTLIERS = {"kind": "outliers", "rate": 0.1, "size": 5}
 
 
@@ -73,3 +79,67 @@ def test_parameter_steps_overlap_and_are_undone(simulate):
     gain = (y[1:] - 0.8 * y[:-1]) / u[:-1]
     np.testing.assert_allclose(gain, np.repeat([0.2, 1, 3, 0.6], [99, 50, 50, 100]), rtol=1e-8)
     assert truth.parameters["b1"] == pytest.approx(0.6)
+
+
+def counting(monkeypatch, plant, hook=lambda loop: None):
+    """The loops to which plants of this class are attached from now on."""
+    loops, attach = [], plant.attach
+
+    def counted(self, loop):
+        loops.append(loop)
+        attach(self, loop)
+        hook(loop)
+
+    monkeypatch.setattr(plant, "attach", counted)
+    experiment._idle.cache_clear()
+    return loops
+
+
+def signals(record, truth):
+    return np.hstack([record.u, record.y, record.r, *truth.signals.values()])
+
+
+@pytest.mark.parametrize("controller", [(), PI | {"limits": [-0.5, 0.5], "td": 1}])
+@pytest.mark.parametrize(
+    "plant",
+    [
+        LAG | {"c": [1, 0.5]},
+        {"kind": "continuous", "num": [1], "den": [4, 2, 1], "delay": 2.5, "noise_sd": 0.1},
+        {"kind": "state-space", "a": [[0.9]], "b": [[0.1]], "c": [[1]], "noise_sd": 0.1},
+    ],
+)
+def test_a_case_is_wired_once_and_no_seed_sees_another(monkeypatch, plant, controller):
+    case = Scenario(name="c", samples=50, plant=plant, controller=controller, reference=WHITE)
+    loops = counting(monkeypatch, type(case.plant))
+    runs = [case.simulate(seed) for seed in range(4)]
+    assert len(loops) == 1
+    for seed, run in enumerate(runs):
+        experiment._idle.cache_clear()
+        np.testing.assert_array_equal(signals(*run), signals(*case.simulate(seed)))
+    assert len(loops) == 5
+
+
+@pytest.mark.parametrize(
+    "hook",
+    [
+        lambda loop: loop.row(loop.streams.generator("own").random()),
+        lambda loop: loop.row(loop.reference[0, 0]),
+        lambda loop: loop.at(5, list),
+        lambda loop: loop.afterwards.append(list),
+        lambda loop: loop.events.append(Event("start", 0)),
+        lambda loop: setattr(loop.stages_in(Phase.MEASURE)[0], "on_event", print),
+    ],
+)
+def test_wiring_that_a_seed_or_an_event_shapes_is_not_used_again(monkeypatch, hook):
+    case = Scenario(name="c", samples=50, plant=LAG, reference=WHITE)
+    loops = counting(monkeypatch, type(case.plant), hook)
+    case.simulate(0), case.simulate(1)
+    assert len(loops) == 2
+
+
+def test_threads_do_not_share_a_loop():
+    case = Scenario(name="c", samples=2000, plant=LAG, controller=PI, reference=WHITE)
+    alone = [signals(*case.simulate(seed)) for seed in range(200)]
+    with ThreadPoolExecutor(4) as pool:
+        together = [signals(*run) for run in pool.map(case.simulate, range(200))]
+    np.testing.assert_array_equal(alone, together)
