@@ -14,8 +14,8 @@ from ...core.maths.compiled import Kernel
 
 # In each of so many bands the filter counts as flat, which only changes the search's path.
 _BANDS = 256
-# The numbers of the sensitivities that are held at once.
-_BLOCK = 1_000_000
+# About so many numbers of the sensitivities, or of their spectra, are held at once.
+_BLOCK = 200_000
 # At a unit diagonal, an eigenvalue of a Gram matrix below this is rounding.
 _ROUNDING = 1e-12
 
@@ -53,12 +53,16 @@ class FilteredRegression:
             lines[0] /= np.sqrt(2)
             width = -(-len(lines) // _BANDS)
             lines = np.pad(lines, ((0, -len(lines) % width), (0, 0)))
-            # A record resolves no root that is nearer to the circle than this.
-            shift = np.exp(-(1 + 2j * np.pi * np.arange(len(lines))) / samples)[:, None, None]
-            noise = np.eye(outputs) + sum(lag * shift**k for k, lag in enumerate(self._lags, 1))
-            power = _banded_gram(self.weight @ np.linalg.inv(noise), width * outputs) / width
-            periodogram = _banded_gram(lines, width)
-            total += power.real.T @ periodogram.real - power.imag.T @ periodogram.imag
+            step = width * max(_BLOCK // (2 * max(size**2, width * outputs**2)), 1)
+            for first in range(0, len(lines), step):
+                part = lines[first : first + step]
+                # A record resolves no root that is nearer to the circle than this.
+                shift = np.exp(-(1 + 2j * np.pi * (first + np.arange(len(part)))) / samples)
+                terms = (lag * shift[:, None, None] ** k for k, lag in enumerate(self._lags, 1))
+                inverse = self.weight @ np.linalg.inv(np.eye(outputs) + sum(terms))
+                power = _banded_gram(inverse, width * outputs) / width
+                periodogram = _banded_gram(part, width)
+                total += power.real.T @ periodogram.real - power.imag.T @ periodogram.imag
         blocks = total.reshape(outputs, outputs, size, size).transpose(0, 2, 1, 3)
         return blocks.reshape(outputs * size, -1)
 
