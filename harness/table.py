@@ -39,16 +39,18 @@ class Group:
         self.is_failed: Array = np.isin(status, [each.value for each in FAILURES])
         self.failed = int(self.is_failed.sum())
         self.attempted = self.counts[Status.OK] + self.failed
-        scores = rows.drop(columns=list(FIXED))
-        self.columns: dict[str, Array] = {
-            name: values.copy()
-            for name, values in zip(scores.columns, scores.to_numpy(float).T, strict=True)
-            if not np.isnan(values).all()
-        }
+        # A run's table has thousands of columns, and a group has values in a few dozen.
+        scores = rows.loc[:, ~rows.columns.isin(FIXED)]
+        values = scores.to_numpy(float).T
+        is_used = ~np.isnan(values).all(axis=1)
+        self.columns: dict[str, Array] = dict(
+            zip(scores.columns[is_used], values[is_used].copy(order="C"), strict=True)
+        )
 
     def values(self, column: str) -> Array:
         """One for each seed, NaN where the trial has none."""
-        return self.columns.get(column, np.full(len(self.rows), np.nan))
+        found = self.columns.get(column)
+        return np.full(len(self.is_failed), np.nan) if found is None else found
 
     @property
     def shams(self) -> dict[str, "Group"]:
