@@ -1,4 +1,4 @@
-"""Public interface against public interface, on the same 3000 samples."""
+"""Public interface against public interface, on the same samples."""
 
 import contextlib
 import io
@@ -26,9 +26,9 @@ LAG = {"kind": "polynomial", "b": [0, 0.2], "noise_sd": 0.5}
 BARE = {"offset": False, "review": False}
 
 
-def scenario(plant, **table):
+def scenario(plant, samples=3000, **table):
     return Scenario(
-        name="b", samples=3000, plant=plant, reference={"kind": "white", "sd": 2}, **table
+        name="b", samples=samples, plant=plant, reference={"kind": "white", "sd": 2}, **table
     )
 
 
@@ -68,9 +68,9 @@ def sippy(record, method, **options):
         return system_identification(record.y.T, record.u.T, method, **options)
 
 
-def race(work, plant, estimator, peer, fit, to_system, seeds=1):
+def race(work, plant, estimator, peer, fit, to_system, seeds=1, samples=3000):
     """Accuracy is `response_error`: of the timed record, or the median of several."""
-    runs = [scenario(plant).simulate(seed) for seed in range(seeds)]
+    runs = [scenario(plant, samples).simulate(seed) for seed in range(seeds)]
     errors = [
         [
             relative_error(model.sampled_response(OMEGA), truth.model.sampled_response(OMEGA))
@@ -120,25 +120,33 @@ def fits():
         lambda r: ARDL(r.y[:, 0], 2, r.u, 2, causal=True).fit().params,
         lambda p: control.tf(p[3:], [1, -p[1], -p[2]], 1),
     )
-    race(
-        "ARX(2,2)",
-        resonant,
-        ARX(**BARE),
-        "pysib",
-        lambda r: pysib.arx(r.u[:, 0], r.y[:, 0], 2, 2, 1)[0],
-        lambda p: control.tf(p[2:], [1, *p[:2]], 1),
-    )
-    race(
-        "subspace, order 2",
-        resonant,
-        Subspace(order=2, **BARE),
-        "llsi `po-moesp`",
-        lambda r: llsi.sysid(
-            llsi.iddata(r.y[:, 0], r.u[:, 0], 1.0), "y", "u", 2, method="po-moesp"
-        ),
-        lambda s: control.ss(s.A, s.B, s.C, s.D, 1),
-        seeds=20,
-    )
+    for work, samples in [("ARX(2,2)", 3000), ("the same, 30,000 samples", 30_000)]:
+        race(
+            work,
+            resonant,
+            ARX(**BARE),
+            "pysib",
+            lambda r: pysib.arx(r.u[:, 0], r.y[:, 0], 2, 2, 1)[0],
+            lambda p: control.tf(p[2:], [1, *p[:2]], 1),
+            samples=samples,
+        )
+    slow = LAG | {"f": np.poly([0.99, 0.95]), "b": [0, 0.005]}
+    for work, plant, horizon in [
+        ("subspace, order 2", resonant, None),
+        ("the same, at the peer's horizon of 5", resonant, 5),
+        ("subspace, order 2, slow plant", slow, None),
+    ]:
+        race(
+            work,
+            plant,
+            Subspace(order=2, horizon=horizon, **BARE),
+            "llsi `po-moesp`",
+            lambda r: llsi.sysid(
+                llsi.iddata(r.y[:, 0], r.u[:, 0], 1.0), "y", "u", 2, method="po-moesp"
+            ),
+            lambda s: control.ss(s.A, s.B, s.C, s.D, 1),
+            seeds=20,
+        )
     rng = np.random.default_rng(0)
     a = np.array([[0.8, 0.3, 0, 0], [-0.3, 0.8, 0, 0], [0, 0, 0.9, 0], [0, 0, 0, 0.4]])
     plant = {
