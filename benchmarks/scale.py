@@ -25,6 +25,20 @@ plant = dict(kind="state-space", a=np.diag([.9, .7, .5, -.3]), b=[[1, 0], [0, 1]
 scenario = Scenario(name="b", samples=400_000, plant=plant, reference=dict(kind="white"))
 Subspace(order=4).fit(scenario.simulate()[0])
 """
+MATRIX_ARMAX = """
+import sys
+import numpy as np
+from plantbench.core import Record
+from plantbench.estimators import MatrixARMAX
+size, samples = map(int, sys.argv[1:])
+rng = np.random.default_rng(0)
+a, b, c = np.linalg.qr(rng.normal(size=(3, size, size)))[0]
+u, e, y = rng.normal(size=(3, samples, size))
+for k in range(2, samples):
+    noise = 0.3 * (e[k] + 0.4 * c @ e[k - 1])
+    y[k] = 0.5 * a @ y[k - 1] + 0.2 * y[k - 2] + b @ u[k - 1] + b.T @ u[k - 2] + noise
+MatrixARMAX().fit(Record(u, y))
+"""
 
 
 def wall(call):
@@ -86,6 +100,10 @@ def commands(folder):
 
 def long_records(folder, loop):
     measured("`subspace` on 400,000 samples", python("-c", SUBSPACE, folder=folder)[1], " MB")
+    for size, samples in [(2, 300), (10, 5000)]:
+        for _ in range(2):  # the first may have to compile
+            seconds, peak = python("-c", MATRIX_ARMAX, size, samples, folder=folder)
+        row(f"`matrix-armax`, {size}×{size}, {samples} samples", f"{peak:.0f} MB, {seconds:.1f} s")
     record, _ = loop.changed({"samples": 1_000_000}).simulate()
     table = pd.DataFrame(np.column_stack([record.time, record.u, record.y]), columns=list("tuy"))
     table.to_csv(folder / "long.csv", index=False, float_format="%.7g")
