@@ -125,3 +125,15 @@ def test_the_intervals_allow_for_a_start_up_that_a_slow_noise_model_drags_out():
 
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         assert np.mean([is_covered(seed) for seed in range(200)]) > 0.9
+
+
+@pytest.mark.parametrize("block", [1, 700, 10**6])
+def test_the_gram_matrix_from_spectra_is_near_the_exact_one(monkeypatch, block):
+    monkeypatch.setattr(matrix_noise, "_BLOCK", block)
+    white = np.random.default_rng(0).normal(size=(3, 4002))
+    regressors = white[:, 1:] + 0.9 * white[[1, 2, 0], :-1]
+    regression = matrix_noise.FilteredRegression([regressors], np.array(C1), np.diag([1.0, 2]))
+    root = regression.gram_root()
+    exact = root @ root.T
+    # They differ by the record's ends and the width of a band: a share of about 1/256.
+    assert np.abs(regression.approximate_gram() - exact).max() < 0.01 * exact.max()

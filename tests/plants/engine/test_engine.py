@@ -143,3 +143,12 @@ def test_threads_do_not_share_a_loop():
     with ThreadPoolExecutor(4) as pool:
         together = [signals(*run) for run in pool.map(case.simulate, range(200))]
     np.testing.assert_array_equal(alone, together)
+
+
+def test_seeds_share_an_experiment_only_where_nothing_is_tuned_or_drawn():
+    case = Scenario(name="c", samples=200, plant=LAG, controller=PI, reference=WHITE)
+    assert case.setup(1) is case.setup(2)
+    tuned = case.changed({"controller": {"kind": "tuned-pid", "saturation": 0.2}})
+    assert tuned.setup(1).controller[0].limits != tuned.setup(2).controller[0].limits
+    drawn = case.changed({"plant": {"kind": "random"}, "controller": ()})
+    assert drawn.setup(1).plant != drawn.setup(2).plant
