@@ -54,3 +54,13 @@ def columns(values: ArrayLike, name: str) -> Array:
         sample = np.argwhere(np.isinf(array))[0, 0]
         raise InputError(f"{name}: sample {sample} is infinite; mark a missing sample with NaN")
     return array
+
+
+def extremes(signals: Array) -> Array:
+    """The least and the greatest value of each column, missing ones aside; shape (2, columns)."""
+    return np.array([np.fmin.reduce(signals), np.fmax.reduce(signals)])
+
+
+def extent(signals: Array) -> Array:
+    """The distance between each column's `extremes`."""
+    return np.asarray(np.fmax.reduce(signals) - np.fmin.reduce(signals))

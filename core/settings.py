@@ -1,7 +1,7 @@
 """Immutable, strictly checked settings: the one declaration behind TOML, `list` and the docs."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
@@ -159,6 +159,20 @@ def _untyped(value: Any) -> Any:
 def steps_of(path: str) -> list[str]:
     """``plant.b[1]`` or ``plant.b.1`` as ["plant", "b", "1"]."""
     return re.findall(r"[^.\[\]]+", path)
+
+
+def by_path(
+    table: Mapping[str, Any], whole: Container[str] = (), above: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """The values of nested tables, with their dotted paths. The tables at `whole` count as values.
+
+    TOML nests a dotted key that has no quotes; both spellings mean the same path.
+    """
+    for key, value in table.items():
+        if isinstance(value, Mapping) and above + key not in whole:
+            yield from by_path(value, whole, f"{above}{key}.")
+        else:
+            yield above + key, value
 
 
 def _child(value: Any, step: str) -> Any:

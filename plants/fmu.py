@@ -1,6 +1,6 @@
 """A Functional Mock-up Unit as a plant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Self, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ..core.errors import SettingError
-from ..core.settings import ONE_OR_MORE, Count, NonNegative, steps_of
+from ..core.settings import ONE_OR_MORE, Count, NonNegative, by_path, steps_of
 from .base import Emulator
 from .engine.cosimulation import Description, Variable, described, instance
 from .engine.loop import Loop
@@ -17,18 +17,10 @@ from .engine.stages import Phase, copy_rows
 _Names: TypeAlias = Annotated[tuple[str, ...], ONE_OR_MORE]
 
 
-def _flat(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{above}{name}.")
-        else:
-            yield above + name, value
-
-
 def _nested(table: dict[str, Any]) -> dict[str, Any]:
     """With "tank.area" as a table in a table, so that faults, sweeps and draws reach it by path."""
     nested: dict[str, Any] = {}
-    for name, value in _flat(table):
+    for name, value in by_path(table):
         if not isinstance(value, int | float) or not np.isfinite(value):
             raise SettingError(name, f"should be a number, true or false, found {value!r}")
         *outer, last = steps_of(name) or [name]
@@ -88,7 +80,7 @@ class FMU(Emulator):
     @property
     def _values(self) -> dict[Variable, float]:
         find = self._description.find
-        return {find(name, "parameters"): value for name, value in _flat(self.parameters)}
+        return {find(name, "parameters"): value for name, value in by_path(self.parameters)}
 
     @property
     def input_names(self) -> tuple[str, ...]:  # type: ignore[override]

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..core.errors import InputError, SettingError, out_of_range, unknown
-from ..core.settings import steps_of
+from ..core.settings import by_path, steps_of
 from .plugins import is_reference
 from .scenario import Scenario
 from .toml_files import BACKSLASH_HINT, read_table, toml_files
@@ -113,13 +113,13 @@ def _resolved(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         table["draws"] = _flat_draws(table["draws"])
     sweep = {}
     if isinstance(table.get("sweep"), dict):
-        sweep = table["sweep"] = _flat(table["sweep"])
+        sweep = table["sweep"] = dict(by_path(table["sweep"]))
         if isinstance(sweep.get("plant.file"), list):
             sweep["plant.file"] = [_absolute(str(file), folder) for file in sweep["plant.file"]]
         _fill_from_sweep(table, sweep)
     for gate in table["gates"] if isinstance(table.get("gates"), list) else []:
         if isinstance(gate, dict) and isinstance(gate.get("case"), dict):
-            gate["case"] = _flat(gate["case"], frozenset(sweep))
+            gate["case"] = dict(by_path(gate["case"], whole=sweep))
     return table
 
 
@@ -144,20 +144,9 @@ def _absolute(file: str, folder: Path) -> str:
     return os.path.realpath(path)
 
 
-def _flat(
-    table: dict[str, Any], whole: frozenset[str] = frozenset(), prefix: str = ""
-) -> dict[str, Any]:
-    """TOML nests a dotted key that has no quotes; both spellings mean the same path."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        nested = isinstance(value, dict) and prefix + key not in whole
-        flat |= _flat(value, whole, f"{prefix}{key}.") if nested else {prefix + key: value}
-    return flat
-
-
 def _flat_draws(table: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
-    for key, value in _flat(table).items():
+    for key, value in by_path(table):
         path, _, way = key.rpartition(".")
         flat.setdefault(path or way, {})[way] = value
     return flat

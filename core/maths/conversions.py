@@ -45,13 +45,19 @@ def transfer_function(a: Array, b: Array, c: Array, d: float) -> tuple[Array, Ar
     return trim(num), trim(den)
 
 
+def balance(a: Array) -> tuple[Array, Array]:
+    """The matrix for states of like size, and the factors that the states were divided by."""
+    with np.errstate(invalid="ignore"):  # SciPy also casts the factors to a permutation it discards
+        balanced, (scale, _) = scipy.linalg.matrix_balance(a, permute=False, separate=True)
+    return balanced, scale
+
+
 def zero_order_hold(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
     """The exact (A, B) over `dt` seconds of dx/dt = a x + b u with u held."""
     order = len(a)
     joint = np.zeros((order + b.shape[1],) * 2)
     joint[:order] = np.hstack([a, b])
-    with np.errstate(invalid="ignore"):  # SciPy also casts the factors to a permutation it discards
-        balanced, (scale, _) = scipy.linalg.matrix_balance(joint * dt, permute=False, separate=True)
+    balanced, scale = balance(joint * dt)
     held = scipy.linalg.expm(balanced) * scale[:, None] / scale
     return held[:order, :order], held[:order, order:]
 

@@ -21,6 +21,16 @@ def stretches(present: Array, short_gap: int) -> list[slice]:
     return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
 
 
+def with_every_input(record: Record, short_gap: int = 0) -> list[slice]:
+    """The `stretches` in which no input is missing."""
+    return stretches(np.asarray(~np.isnan(record.u).any(axis=1)), short_gap)
+
+
+def has_data(record: Record) -> Array:
+    """A mask of the samples with every input and some output."""
+    return np.asarray(~np.isnan(record.u).any(axis=1) & ~np.isnan(record.y).all(axis=1))
+
+
 def bridged(signals: Array, held: bool = False) -> Array:
     """Signals with each gap filled by a straight line, or by the last value if `held`."""
     filled, samples = np.array(signals), np.arange(len(signals))
@@ -34,7 +44,7 @@ def bridged(signals: Array, held: bool = False) -> Array:
 
 def held_out_from(record: Record, share: float) -> int:
     """The first sample of the last `share` of a record, counting only samples that have data."""
-    usable = np.flatnonzero(~np.isnan(record.u).any(axis=1) & ~np.isnan(record.y).all(axis=1))
+    usable = np.flatnonzero(has_data(record))
     held = round(len(usable) * share)
     return int(usable[-held]) if held else len(record)
 

@@ -23,3 +23,9 @@ def evaluated(factors: Array, variables: Array) -> Array:
     for column in factors.T[1:]:
         values *= padded[column]
     return np.asarray(values)
+
+
+def renumbered(factors: Array) -> tuple[Array, Array]:
+    """The variables that occur, and the same table with places among just those."""
+    used, places = np.unique(np.append(-1, factors), return_inverse=True)
+    return used[1:], places[1:].reshape(factors.shape) - 1

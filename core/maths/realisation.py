@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from .conversions import Matrices
+from .conversions import Matrices, balance
 from .recursions import run_states
 
 # A singular value below this share of the largest is rounding: some hundred times the precision.
@@ -152,8 +152,7 @@ class Realisation:
         """The same system, with states of like size."""
         if not self.a.size:
             return self.a, self.b, self.c, self.d
-        with np.errstate(invalid="ignore"):  # SciPy casts the factors to a permutation it discards
-            a, (scale, _) = scipy.linalg.matrix_balance(self.a, permute=False, separate=True)
+        a, scale = balance(self.a)
         return a, self.b / scale[:, None], self.c * scale, self.d
 
 

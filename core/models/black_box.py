@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..arrays import Array, extremes
 from ..errors import ExtrapolationWarning
 from ..record import Record
 from .base import Model
@@ -26,7 +26,7 @@ def widened(seen: Array, share: float = _TOLERATED) -> Array:
 def range_of(records: Sequence[Record]) -> Array:
     """The least and the greatest value of each input, then output; shape (2, signals)."""
     signals = np.vstack([np.hstack([record.u, record.y]) for record in records])
-    return np.array([np.fmin.reduce(signals), np.fmax.reduce(signals)])
+    return extremes(signals)
 
 
 def warn_beyond(

@@ -9,7 +9,7 @@ import scipy
 
 from ..arrays import Array
 from ..errors import InputError, PlantbenchWarning
-from ..maths.conversions import continuous_form, transfer_function, zero_order_hold
+from ..maths.conversions import balance, continuous_form, transfer_function, zero_order_hold
 from ..maths.delta import delta_to_continuous, refuse_unsampled, shift_to_delta
 from ..maths.polynomials import first_lag
 from ..maths.realisation import Realisation
@@ -55,8 +55,7 @@ def _agree(model: Dynamics, system: StateSpaceModel) -> bool:
 
 def _continuous_states(system: StateSpaceModel) -> ContinuousStateSpaceModel:
     refuse_unsampled(np.linalg.eigvals(system.a))
-    with np.errstate(invalid="ignore"):  # SciPy casts the factors to a permutation it discards
-        balanced, (scale, _) = scipy.linalg.matrix_balance(system.a, permute=False, separate=True)
+    balanced, scale = balance(system.a)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "logm result may be inaccurate")  # the caller checks it
         a = scipy.linalg.logm(balanced).real * scale[:, None] / scale / system.dt

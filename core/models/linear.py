@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, frozen
+from ..arrays import Array, extent, frozen
 from ..errors import InputError
 from ..maths.filtering import filtered
 from ..maths.realisation import Realisation
@@ -108,7 +108,7 @@ def state_correction(responses: Array, measured: Array, simulated: Array) -> Arr
     """The change of initial state that best explains the errors, each in its output's spread."""
     if not responses.size:
         return np.zeros(responses.shape[-1])
-    spread = np.fmax.reduce(measured) - np.fmin.reduce(measured)
+    spread = extent(measured)
     spread[~(spread > 0)] = 1
     basis = (responses / spread[:, None]).reshape(measured.size, -1)
     target = ((measured - simulated) / spread).ravel()

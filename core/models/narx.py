@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, ConstMatrix, ConstVector, IndexTable, Matrix, Vector
 from ..maths.compiled import Kernel
 from ..maths.gaps import bridged
-from ..maths.monomials import evaluated
+from ..maths.monomials import evaluated, renumbered
 from ..record import Record
 from .black_box import START_WINDOW, BlackBox, fitted_start, widened
 
@@ -136,14 +136,14 @@ class NARXModel(BlackBox):
         # The first samples lack a past, so the outputs that give the initial state stand for them.
         head = slice(first, first + min(first, initial_from))
         ahead[0][head] = signals[head]
-        used, factors = np.unique(np.append(-1, self.factors), return_inverse=True)
+        used, factors = renumbered(self.factors)
         for _ in range(min(horizon, len(record)) - 1):  # `ahead` has the longest horizon first
-            lags, columns = np.divmod(used[1:], len(self.centre))
+            lags, columns = np.divmod(used, len(self.centre))
             pasts = np.zeros((len(lags), len(record)))
             for past, lag, column in zip(pasts, lags, columns, strict=True):
                 source = ahead[lag - 1] if 0 < lag <= len(ahead) else signals
                 past[:] = source[first - lag : len(source) - lag, column]
-            terms = evaluated(factors[1:].reshape(self.factors.shape) - 1, pasts).T * self.weights
+            terms = evaluated(factors, pasts).T * self.weights
             y = terms @ (self.output_of[:, None] == np.arange(self.shape[0]))
             ahead = [signals.copy(), *ahead[:first]]
             ahead[0][first:, outputs] = np.clip(y, *self._limits[:, outputs])

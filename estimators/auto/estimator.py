@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...core.arrays import extent
 from ...core.errors import (
     ConvergenceWarning,
     EstimationError,
@@ -79,7 +80,7 @@ class Auto(Estimator[Model]):
                 raise SettingError(f"families[{index}]", unknown(kind, ESTIMATORS.kinds))
 
     def _fit(self, records: Sequence[Record]) -> Model:
-        if not any((np.fmax.reduce(r.u) > np.fmin.reduce(r.u)).any() for r in records):
+        if not any((extent(r.u) > 0).any() for r in records):
             raise EstimationError("the data hold no excitation: every input is constant")
         choice = self.choose(records)
         winner = choice.ranking[0].fit

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, extent
 from ...core.models.base import Model
 from ...core.record import Record
 from ..base import Estimator
@@ -37,7 +37,7 @@ def moves_early(parts: Sequence[Record], whole: Sequence[Record]) -> Array:
     """For each input, whether it moves in these parts of the records, in time to show an effect."""
 
     def travel(inputs: Sequence[Array]) -> Array:
-        ranges = [np.fmax.reduce(u) - np.fmin.reduce(u) for u in inputs if len(u)]
+        ranges = [extent(u) for u in inputs if len(u)]
         return np.asarray(np.fmax.reduce([np.zeros(whole[0].u.shape[1]), *ranges]))
 
     early = [each.u[: round(_EARLY * len(each))] for each in parts]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
+from ...core.arrays import Array, extent
 from ...core.maths.criteria import robust_sd
 from ...core.maths.gaps import bridged
 from ...core.record import Record
@@ -49,7 +49,7 @@ def liveliest(records: Sequence[Record], samples: int) -> Sequence[Record]:
 def without_wild(record: Record, errors: Array) -> tuple[Record, Array]:
     """With a model's value in the place of each spike and upset of an output, and their mask."""
     wild = np.zeros(errors.shape, dtype=bool)
-    if (np.abs(errors) > _RUNS_AWAY * (np.fmax.reduce(record.y) - np.fmin.reduce(record.y))).any():
+    if (np.abs(errors) > _RUNS_AWAY * extent(record.y)).any():
         return record, wild
     filled = np.nan_to_num(bridged(errors))
     usual = scipy.ndimage.median_filter(filled, (_NEIGHBOURS, 1), mode="mirror")

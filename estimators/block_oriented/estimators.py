@@ -97,11 +97,7 @@ class BlockOriented(PlantEstimator[BlockOrientedModel]):
         return [linear_block(self._oe, w, _before(then, y), records[0].dt) for y in outputs]
 
     def _with_output_layer(
-        self,
-        maps: Sequence[StaticMap],
-        form: Form,
-        records: Sequence[Record],
-        shares: Sequence[float],
+        self, maps: Sequence[StaticMap], form: Form, records: Sequence[Record]
     ) -> Iterator[list[Sequence[Block]]]:
         linear = self._linear_layer(maps, records, form)
         w = [_through(maps, record.u) for record in records]
@@ -111,7 +107,7 @@ class BlockOriented(PlantEstimator[BlockOrientedModel]):
             for block, y in zip(linear, outputs, strict=True)
         ]
         y = np.vstack([record.y for record in records]).T
-        for share in shares:
+        for share in SHARES[: 1 if form in ("polynomial", "piecewise-linear") else 2]:
             last = [self._output_map(form, *pair, share) for pair in zip(x, y, strict=True)]
             yield [maps, linear, last] if maps else [linear, last]
 
@@ -155,8 +151,7 @@ class Wiener(BlockOriented):
     """polynomial, piecewise-linear, saturation, dead-zone, sigmoid, wavelet, or a `CustomMap`."""
 
     def _starts(self, records: Sequence[Record]) -> Iterator[Sequence[Sequence[Block]]]:
-        shares = SHARES[: 1 if self.output_map in ("polynomial", "piecewise-linear") else 2]
-        return self._with_output_layer([], self.output_map, records, shares)
+        return self._with_output_layer([], self.output_map, records)
 
 
 class HammersteinWiener(Hammerstein, Wiener):
@@ -165,6 +160,5 @@ class HammersteinWiener(Hammerstein, Wiener):
     kind = "hammerstein-wiener"
 
     def _starts(self, records: Sequence[Record]) -> Iterator[Sequence[Sequence[Block]]]:
-        shares = SHARES[: 1 if self.output_map in ("polynomial", "piecewise-linear") else 2]
         for maps in self._input_layers(self.input_map, records):
-            yield from self._with_output_layer(maps, self.output_map, records, shares)
+            yield from self._with_output_layer(maps, self.output_map, records)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, extremes
 from ...core.errors import EstimationError
 from ...core.maths.monomials import monomials
 from ...core.models.narx import NARXModel
@@ -69,7 +69,7 @@ class NARX(SelfSizing[NARXModel]):
         blank = NARXModel(
             inputs=inputs,
             centre=np.zeros(signals.shape[1]),
-            seen=np.array([np.fmin.reduce(signals), np.fmax.reduce(signals)]),
+            seen=extremes(signals),
             factors=factors,
             output_of=np.zeros(len(factors), dtype=np.int64),
             weights=np.zeros(len(factors)),

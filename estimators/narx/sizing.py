@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.gaps import bridged
-from ...core.maths.monomials import evaluated, monomials
+from ...core.maths.monomials import evaluated, monomials, renumbered
 from ...core.models.narx import NARXModel
 from .selection import forward, pruned
 
@@ -129,11 +129,8 @@ def _gram(blank: NARXModel, signals: Array, stretches: Sequence[slice]) -> tuple
     """The products of the candidates and then the outputs, over the samples with a whole past."""
     width = signals.shape[1]
     targets = monomials(range(blank.inputs, width), 1, blank.factors.shape[1])
-    used, factors = np.unique(
-        np.append(-1, np.vstack([blank.factors, targets])), return_inverse=True
-    )
-    factors = factors[1:].reshape(-1, blank.factors.shape[1]) - 1
-    lags, columns = np.divmod(used[1:, None], width)
+    used, factors = renumbered(np.vstack([blank.factors, targets]))
+    lags, columns = np.divmod(used[:, None], width)
     gram, samples = np.zeros((len(factors), len(factors))), 0
     times = np.concatenate(
         [np.arange(0), *(np.arange(each.start, each.stop) for each in stretches)]

@@ -9,7 +9,7 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.maths.conversions import observable_form
-from ...core.maths.gaps import bridged, stretches
+from ...core.maths.gaps import bridged, with_every_input
 from ...core.maths.recursions import free_responses
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel, StateSpaceModel, state_correction
@@ -38,7 +38,7 @@ def complete_stretches(record: Record, shortest: int = _SHORTEST) -> list[slice]
     shortest = max(shortest, record.u.shape[1] + record.y.shape[1])
     if not np.isnan(record.u.sum() + record.y.sum()):
         return [slice(0, len(record))] * (len(record) >= shortest)
-    spans = stretches(np.asarray(~np.isnan(record.u).any(axis=1)), 0)
+    spans = with_every_input(record)
     spans = [span for span in spans if (~np.isnan(record.y[span])).sum(axis=0).min() >= shortest]
     return sorted(spans, key=lambda span: span.start - span.stop)[:_MOST_STRETCHES]
 

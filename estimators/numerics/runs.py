@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning
-from ...core.maths.gaps import stretches
+from ...core.maths.gaps import stretches, with_every_input
 from ...core.record import Record
 from .regression import inverse_gram
 from .scaling import Scaling
@@ -35,7 +35,7 @@ class Runs:
         """Cut wherever an input is missing, or all outputs are for long."""
         parts = []
         for record in records:
-            for span in stretches(np.asarray(~np.isnan(record.u).any(axis=1)), 0):
+            for span in with_every_input(record):
                 inputs, outputs = u.apply(record.u[span]), y.apply(record.y[span])
                 for own in stretches(np.asarray(~np.isnan(outputs).all(axis=1)), 4 * shortest):
                     if own.stop - own.start >= shortest:

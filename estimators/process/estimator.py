@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
-from ...core.maths.gaps import stretches
+from ...core.maths.gaps import with_every_input
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
@@ -196,7 +196,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         signals = [
             (units.u.apply(record.u[span]), units.y.apply(record.y[span])[:, 0])
             for record in records
-            for span in stretches(np.asarray(~np.isnan(record.u).any(axis=1)), 0)
+            for span in with_every_input(record)
             if np.isfinite(record.y[span]).sum() >= _SHORTEST
         ]
         if signals:

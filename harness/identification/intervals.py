@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
+from ...core.arrays import Array, extent
 from ...core.errors import EstimationError
 from ...core.maths.gaps import stretches
 from ...core.record import Record
@@ -53,7 +53,7 @@ def usable(whole: Stretch) -> tuple[Stretch, list[LeftOut]]:
 
 def _moves(signals: Array) -> Array:
     """A mask of the samples at which each channel has just moved."""
-    span = np.fmax.reduce(signals) - np.fmin.reduce(signals)
+    span = extent(signals)
     return np.asarray(np.abs(np.diff(signals, axis=0, prepend=signals[:1])) > _MOVE * span)
 
 

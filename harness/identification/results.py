@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.maths.gaps import stretches
+from ...core.maths.gaps import has_data, stretches
 from ...core.maths.residuals import CorrelationTest, input_correlation_test, whiteness_test
 from ...core.models.base import Model
 from ...core.record import Record
@@ -108,9 +108,8 @@ class Findings:
     @property
     def used(self) -> list[tuple[float, float]]:
         """The first and the last second of each stretch that was fitted or validated on."""
-        record, seconds = self.whole.record, self.reading.seconds
-        present = ~np.isnan(record.u).any(axis=1) & ~np.isnan(record.y).all(axis=1)
-        spans = stretches(np.asarray(present), self.whole.short_gap)
+        seconds = self.reading.seconds
+        spans = stretches(has_data(self.whole.record), self.whole.short_gap)
         return [(float(seconds[span.start]), float(seconds[span.stop - 1])) for span in spans]
 
     @cached_property

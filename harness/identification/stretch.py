@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
-from ...core.maths.gaps import bridged, free_run, stretches
+from ...core.maths.gaps import bridged, free_run, stretches, with_every_input
 from ...core.models.base import Model
 from ...core.record import Record
 from ...estimators.base import Estimator
@@ -39,7 +39,7 @@ class Stretch:
     def parts(self) -> list[Record]:
         """What lies between the long gaps, with inputs held across the short ones."""
         record, parts = self.record, []
-        for span in stretches(np.asarray(~np.isnan(record.u).any(axis=1)), self.short_gap):
+        for span in with_every_input(record, self.short_gap):
             u, y = bridged(record.u[span], held=True), record.y[span]
             covered = np.ones(len(y), dtype=bool)
             for present in ~np.isnan(y.T):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.gaps import bridged, free_run, held_out_from, stretches
+from ...core.maths.gaps import bridged, free_run, held_out_from, with_every_input
 from ...core.models.base import Model
 from ...core.record import Record
 from ...estimators.auto.held_out import moves_early
@@ -61,7 +61,7 @@ def run(model: Model, whole: Stretch, split: int, warm_up: int | None) -> Run:
 def _levels(model: Model, whole: Stretch, split: int, held_out_too: bool) -> Array:
     """What each of several experiments adds to the model's offset."""
     record, levels = whole.record, np.zeros(whole.record.y.shape)
-    spans = stretches(np.asarray(~np.isnan(record.u).any(axis=1)), whole.short_gap)
+    spans = with_every_input(record, whole.short_gap)
     for span in spans if len(spans) > 1 else ():
         is_fitted = span.start < split
         seen = slice(span.start, min(span.stop, split) if is_fitted else span.stop)
