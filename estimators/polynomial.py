@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+
 from ..core.models.polynomial import PolynomialModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Orders
 from .base import E, Lags, LinearEstimator, Table, one_or_each
 from .numerics.constraints import Constrained
-from .numerics.frozen import frozen_samples, without_frozen
+from .numerics.frozen import without_frozen
 from .numerics.pem.fit import fit_polynomial
 from .numerics.pem.structure import Structure
 
@@ -68,8 +70,9 @@ class PredictionErrorEstimator(PolynomialEstimator, Constrained):
     def _estimate(self, records: Sequence[Record]) -> PolynomialModel:
         if not self.robust:
             return super()._estimate(records)
-        model = super()._estimate(list(map(without_frozen, records)))
-        frozen = sum(int(frozen_samples(record).sum()) for record in records)
+        thawed = list(map(without_frozen, records))
+        model, pairs = super()._estimate(thawed), zip(records, thawed, strict=True)
+        frozen = sum(int((np.isnan(new.y) & ~np.isnan(old.y)).sum()) for old, new in pairs)
         return replace(model, details={**model.details, "frozen": frozen})
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:

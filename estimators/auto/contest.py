@@ -71,7 +71,8 @@ class Contest:
         record, search = self.records[0], self.search
         for start in self.starts:
             self._enter(families.linear(record, start), start)
-        for start in [] if self._leaves_only_noise() else self.starts:
+        leader, is_noise = self.entries[:1], self._leaves_only_noise()
+        for start in [] if is_noise else self.starts:
             self._enter(families.LONG_RESPONSES, start)
         leaders = self._leaders()
         # ARX needs more than the plant's order, and its walk costs nothing.
@@ -88,7 +89,9 @@ class Contest:
         integrates = start.feedback and self.entries and change > _INTEGRATES
         # A few steps cannot tell a nonlinearity from dynamics.
         if not (integrates or all(map(is_step_test, self.records))):
-            self._enter(families.probes(record, self._leaves_only_noise()), start)
+            if self.entries[:1] != leader:
+                is_noise = self._leaves_only_noise()
+            self._enter(families.probes(record, is_noise), start)
             if not self.entries or self.entries[0].family.name in families.PROBES:
                 self._enter(families.nonlinear(record), start)
         self._enter(families.physical(record, start), start)
@@ -134,8 +137,9 @@ class Contest:
 
     def _miss(self, entry: Entry) -> float:
         """Of a linear model's free run on the first record, whatever the outputs' units."""
-        squares = np.nanmean(self._errors(entry) ** 2, axis=0)
-        return math.inf if entry.family.is_nonlinear else float(np.log(squares + 1e-300).sum())
+        if entry.family.is_nonlinear:
+            return math.inf
+        return float(np.log(np.nanmean(self._errors(entry) ** 2, axis=0) + 1e-300).sum())
 
     def _is_coloured(self) -> bool:
         if self.search.feedback or not self.entries:

@@ -159,12 +159,10 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         """The fit with a free initial state, where the data refute a start at rest."""
         problem, loss = fit.problem, fit.best.loss
         white = np.sum(np.diff(fit.best.residuals) ** 2) / 2  # no model gets below this part
+        if not problem.form.at_rest or loss < _MUCH_BETTER * white:
+            return fit
         freer = replace(problem, form=replace(problem.form, at_rest=False))
-        if (
-            not problem.form.at_rest
-            or loss < _MUCH_BETTER * white
-            or freer.samples < 2 * freer.size
-        ):
+        if freer.samples < 2 * freer.size:
             return fit
         found = search(freer)
         if not (fit.is_refuted_by(found) and loss > _MUCH_BETTER * found.best.loss):
