@@ -18,7 +18,7 @@ from ..scenarios.loading import Source, errors_in, find, is_all, named, read
 from ..scenarios.scenario import Scenario
 from ..scenarios.user_estimator import as_estimator
 from .exhibits import exhibit
-from .league.entry import TRACKS, Track, enters
+from .league.entry import CONTESTED, TRACKS, Track, enters
 from .metrics.base import METRICS, Evidence, Metric
 from .table import FIXED, SHAM
 from .trial import Status, TrialResult, run_trial
@@ -29,7 +29,7 @@ from .workers.protocol import EXHIBIT
 CURVES = 20
 _SURVEY_SEEDS = 3
 # The usual metrics on a track, where no two draws or methods need share a parameter.
-_OF_CONTESTS = ("validation_fit", "fit_seconds")
+_OF_CONTESTS = (CONTESTED, "fit_seconds")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import random
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -20,7 +20,7 @@ from ..core.record import Record
 from ..estimators.base import Estimator
 from ..scenarios.plugins import Wrapper
 from .exhibits import curve_of
-from .league.entry import Track, briefing
+from .league.entry import CONTESTED, Track, briefing
 from .metrics.base import Evidence, Metric, Outcome
 
 
@@ -37,6 +37,10 @@ class Status(StrEnum):
 FAILURES = (Status.ERROR, Status.TIMEOUT, Status.CRASH)
 # What one trial may add to the results.
 _MESSAGE, _TRACEBACK, _WARNINGS, _PARAMETERS = 2_000, 20_000, 10, 10_000
+_ABOUT_CODE = (
+    DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning, ImportWarning,
+    SyntaxWarning, BytesWarning, EncodingWarning, UnicodeWarning,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,17 @@ def _storable(text: str, limit: int = _MESSAGE) -> str:
     return text.encode(errors="replace").decode()
 
 
+def about_the_model(caught: Iterable[warnings.WarningMessage]) -> list[warnings.WarningMessage]:
+    """The warnings without those about code: what is deprecated, slow, or was left open."""
+    return [
+        each
+        for each in caught
+        if not issubclass(each.category, _ABOUT_CODE)
+        # Libraries derive such classes from UserWarning, so that Python shows them.
+        and not any(word in each.category.__name__ for word in ("Deprecat", "Performance"))
+    ]
+
+
 def private_copy(record: Record) -> Record:
     """A record that shares no array with this one, for an estimator that may force a write."""
     return record.replace(
@@ -96,6 +111,11 @@ def checked_fit(
     if estimator.target == "plant" and isinstance(estimate, Model) and estimate.shape != shape:
         found = f"the model has (outputs, inputs) = {estimate.shape}"
         raise UnusableResultError(f"{found}, the plant {shape}")
+    if estimator.target == "plant" and isinstance(estimate, Model) and not estimate.runs_at(dt):
+        raise UnusableResultError(
+            f"the model has the sampling period dt = {estimate.dt:g} s, the record {dt:g} s; give "
+            "it dt=record.dt"
+        )
     return estimate
 
 
@@ -125,12 +145,16 @@ def run_trial(
             outcome = Outcome(evidence, estimate, estimator.target, clock() - began, estimator)
             keep(estimate)
             scores = scores_of(outcome, metrics)
+            is_asked = any(metric.kind == CONTESTED for metric in metrics)
+            if evidence.scenario.track and is_asked and CONTESTED not in scores:
+                cause = "the output never moves" if outcome.answer else "the estimate is no model"
+                raise NotApplicableError(f"there is no {CONTESTED} to rank by: {cause}")
             curve = curve_of(outcome) if with_curve else None
     except NotApplicableError as error:
         return TrialResult(Status.SKIPPED, _storable(str(error)))
     except BaseException as error:  # noqa: BLE001 - sys.exit too; it is stored, not dropped
         return TrialResult.of_error(error)
-    heard = [*evidence.scenario.warnings, *(str(warning.message) for warning in caught)]
+    heard = [*evidence.scenario.warnings, *(str(w.message) for w in about_the_model(caught))]
     said = tuple(dict.fromkeys(map(_storable, heard)))
     return TrialResult(Status.OK, warnings=said[:_WARNINGS], scores=scores, curve=curve)
 

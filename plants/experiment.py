@@ -15,7 +15,7 @@ from ..core.models.linear import LinearModel
 from ..core.record import Record
 from .base import Emulator
 from .controllers.base import Controller, nominal_law
-from .engine.divergence import check_bounded, check_escape, check_poles
+from .engine.divergence import check_bounded, check_escape, check_numbers, check_poles
 from .engine.loop import Loop
 from .engine.stages import Phase, copy_rows
 from .engine.streams import Streams
@@ -38,6 +38,10 @@ class Experiment:
     """Its place among several experiments on one plant."""
     levels: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     """The inputs and outputs at which the loop starts, and to which the reference is added."""
+    run_in: int = 0
+    """So many further samples come first. Their reference is the later one, played backwards."""
+    steady: bool = False
+    """Whether the reference stands still at its mean."""
 
     def prepared(self, streams: Streams) -> "Experiment":
         """With controllers tuned on the plant, and the plant calibrated to its signals."""
@@ -71,18 +75,22 @@ class Experiment:
             for channel, signal in enumerate(self.reference * (channels // len(self.reference)))
         ]
 
-    def _signals(self, streams: Streams) -> Array:
-        """The reference, shape (samples, channels)."""
+    def signals(self, streams: Streams) -> Array:
+        """The reference, shape (run-in and samples, channels)."""
         slots = self.slots(streams)
         reference = np.empty((self.samples, len(slots)))
         for signal, slot in slots:
             with _place("reference", slot.channel, len(self.reference)):
                 reference[:, slot.channel] = signal.generate(slot)
+        if self.steady:
+            reference[:] = reference.mean(axis=0)
+        if self.run_in:
+            reference = np.pad(reference, ((self.run_in, 0), (0, 0)), "symmetric")
         return reference + self.levels[bool(self.controller)] if self.levels else reference
 
     def wire(self, streams: Streams) -> Loop:
         """The loop, ready to run. Raises `SettingError` where the parts do not fit together."""
-        plant, inputs, reference = self.plant, self.plant.shape[1], self._signals(streams)
+        plant, inputs, reference = self.plant, self.plant.shape[1], self.signals(streams)
         loop = Loop(plant, reference, streams.below("plant"), self.noisy, plant.feedthrough)
         if self.levels:
             loop.past_input[:] = self.levels[0]
@@ -105,7 +113,7 @@ class Experiment:
 
     def run(self, streams: Streams) -> tuple[Record, Truth]:
         """Simulate. Raises `DivergedError` if the signals grow without bound."""
-        wiring = self.plant, self.controller, self.samples, self.noisy, self.levels
+        wiring = self.plant, self.controller, self.run_in + self.samples, self.noisy, self.levels
         idle = [] if self.faults else _idle(wiring)
         try:
             loop = idle.pop()  # while it runs, no other thread can take it
@@ -113,7 +121,7 @@ class Experiment:
             loop = self.wire(streams)
             loop.keep_start()
         else:
-            loop.restart(self._signals(streams), streams.below("plant"))
+            loop.restart(self.signals(streams), streams.below("plant"))
         loop.run()
         result = self._result(loop)
         loop.clear_bus()
@@ -129,6 +137,7 @@ class Experiment:
                 check_poles(model, self.laws)
             check_escape(loop, model)
         check_bounded(loop)
+        check_numbers(loop, bool(self.faults))
         for rewrite in loop.afterwards:
             rewrite()
         record = Record(

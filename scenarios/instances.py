@@ -12,6 +12,7 @@ from ..plants.controllers.base import Controller
 from ..plants.engine.streams import Streams
 from ..plants.experiment import Experiment
 from ..plants.faults.base import Fault
+from ..plants.validation import validation_of
 from .draws import Draw, canonical, found_in, with_middles
 
 T = TypeVar("T")
@@ -83,8 +84,7 @@ def first_valid(draw: Callable[[Streams], Instance], streams: Streams) -> Instan
         try:
             found = draw(streams.below(f"draw {attempt}" if attempt else "draw"))
             ended = found.experiment.run(streams)[1].plant
-            calm = replace(found.validation, plant=ended, faults=(), noisy=False)
-            calm.run(streams.below("validation"))
+            validation_of(found.validation, ended).experiment.run(streams.below("validation"))
             return replace(found, redraws=attempt)
         except (DivergedError, SettingError) as error:
             last = error

@@ -6,10 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..core.arrays import Array
 from ..core.errors import SettingError
-from ..core.maths.gaps import free_run, held_out_from
-from ..core.models.base import Model
+from ..core.maths.gaps import held_out_from
 from ..core.record import Record
 from ..plants.base import Plant
 from ..reading.options import ReadOptions
@@ -47,12 +45,6 @@ class Measured(ReadOptions, Plant):
     def fitted_samples(self) -> int:
         """The length of the part that estimators see."""
         return held_out_from(self.record, self.validation)
-
-    def held_out(self, model: Model) -> tuple[Array, Array]:
-        """The measured outputs of the held-out part, NaN where they do not count, and a model's."""
-        first, short_gap = self.fitted_samples, self.short_gap(self.record.dt)
-        simulated, measured = free_run(model, self.record, first, short_gap)
-        return measured[first:], simulated[first:]
 
 
 def _with_keys(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, extent
 from ..errors import EstimationError
 from ..models.base import Model
 from ..record import Record
@@ -11,6 +11,8 @@ from ..record import Record
 SHORT_GAP = 5
 # After a long gap the state is fitted to a quarter of the stretch, within these many samples.
 _FEWEST, _MOST = 10, 200
+# A small shift of the outputs, as a share of their range.
+_NUDGE = 0.01
 
 
 def stretches(present: Array, short_gap: int) -> list[slice]:
@@ -49,6 +51,50 @@ def held_out_from(record: Record, share: float) -> int:
     return int(usable[-held]) if held else len(record)
 
 
+def run_shown(model: Model, record: Record, u: Array | None = None, warm_up: int = 0) -> Array:
+    """The free run on the record's inputs, or on `u`, by a model that sees `warm_up` outputs.
+
+    The reference and the controller are withheld too, since with u they would give y away.
+    """
+    y = np.full(record.y.shape, np.nan)
+    y[:warm_up] = record.y[:warm_up]
+    shown = record.replace(
+        u=record.u if u is None else u, y=y, r=None, controller=(), baseline=None
+    )
+    run = np.asarray(model.simulate(shown, initial_from=warm_up), dtype=float)
+    if run.shape != y.shape:
+        raise EstimationError(f"simulate gave shape {run.shape}, not {y.shape}")
+    if len(run) > warm_up and np.isnan(run[warm_up:]).all() and not np.isinf(run).any():
+        raise EstimationError(
+            "simulate gave NaN throughout; it is shown no outputs beyond the first initial_from, "
+            f"here {warm_up}"
+        )
+    return run
+
+
+def fitted_level(model: Model, record: Record, short_gap: int) -> Array:
+    """The constant on each output with which the model's run fits the record best.
+
+    The initial state answers a shift of the outputs, so its effect is measured, and not assumed.
+    """
+
+    def errors(level: Array) -> Array:
+        shifted = record.replace(y=record.y - level)
+        simulated, measured = free_run(model, shifted, len(record), short_gap)
+        return np.asarray((measured - simulated) / spread).ravel()
+
+    spread = extent(record.y)
+    spread[~(spread > 0)] = 1
+    plain = errors(0 * spread)
+    slopes = np.column_stack([plain - errors(step) for step in np.diag(_NUDGE * spread)]) / _NUDGE
+    kept = np.isfinite(plain + slopes.sum(axis=1))
+    # A state that takes the level up, as an integrator's does, leaves it at zero.
+    ridge = _NUDGE**2 * np.eye(len(spread))
+    gram, target = slopes[kept].T @ slopes[kept] + ridge, plain[kept] @ slopes[kept]
+    level: Array = spread * np.linalg.solve(gram, target)
+    return level if np.nansum(errors(level) ** 2) < np.nansum(plain**2) else 0 * spread
+
+
 def free_run(model: Model, record: Record, fitted: int, short_gap: int) -> tuple[Array, Array]:
     """The simulated outputs, and the measured ones that they may be scored against.
 
@@ -68,10 +114,8 @@ def free_run(model: Model, record: Record, fitted: int, short_gap: int) -> tuple
             seen = np.flatnonzero(~np.isnan(part.y).all(axis=1))
             needed = seen[: min(max(len(seen) // 4, _FEWEST), _MOST)]
             known = max(known, int(needed.max(initial=0)) + 1)
-        run = model.simulate(part.replace(u=bridged(part.u, held=True)), initial_from=known)
-        if run.shape != part.y.shape:
-            raise EstimationError(f"simulate gave shape {run.shape}, not {part.y.shape}")
-        simulated[span], measured[span] = run, part.y
+        simulated[span] = run_shown(model, part, bridged(part.u, held=True), warm_up=known)
+        measured[span] = part.y
         measured[max(fitted, span.start) : min(span.start + known, span.stop)] = np.nan
     measured[~present] = np.nan
     return simulated, measured

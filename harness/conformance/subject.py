@@ -18,7 +18,7 @@ from ...core.models.foreign import UnusableResultError
 from ...core.record import Record
 from ...estimators.base import Estimator
 from ...estimators.numerics.feedback import has_set_point
-from ..trial import checked_fit, private_copy
+from ..trial import about_the_model, checked_fit, private_copy
 
 #: A model that has moved by no more than this is still the same for most uses.
 NEAR = 0.1
@@ -91,8 +91,8 @@ class Subject:
                     said = f"{type(error).__name__}: {error}"
                     raise CheckFailedError(f"{said}; raise EstimationError instead") from error
                 return None, str(error)
-        said = next((str(w.message) for w in caught if issubclass(w.category, UserWarning)), "")
-        return estimate, said
+        heard = (w for w in about_the_model(caught) if issubclass(w.category, UserWarning))
+        return estimate, next((str(warning.message) for warning in heard), "")
 
     def change(self, other: Estimate, units: Units = Units(), level: bool = True) -> float:
         """How far another estimate, made in other units, is from `estimate`; 0 is not at all.

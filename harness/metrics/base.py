@@ -2,22 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.models.base import Estimate
+from ...core.models.base import Estimate, Model
 from ...core.record import Record
 from ...core.registry import Registry
 from ...core.settings import Settings
 from ...estimators.base import Estimator, Target
 from ...plants.engine.streams import Streams
-from ...plants.experiment import Experiment
 from ...plants.truth import Truth
+from ...plants.validation import Validation, validation_of
+from ...scenarios.measured import Measured
 from ...scenarios.scenario import Scenario
+from ..exam.questions import Answer, Exam, HeldOut, exam_of
 
 T = TypeVar("T")
 
@@ -76,20 +78,23 @@ class Evidence:
             return None
         return self.for_this_plant("response", lambda: model.sampled_response(omega))
 
-    @cached_property
-    def validation_setup(self) -> Experiment:
-        """The plant as it ended, with no noise and no faults."""
-        setup = self.scenario.instance(self.seed).validation
-        return replace(setup, plant=self.truth.plant, faults=(), noisy=False)
-
     @property
-    def validation_streams(self) -> Streams:
-        return Streams(self.seed).below("validation")
+    def _validation(self) -> tuple[Validation, Streams]:
+        setup = self.scenario.instance(self.seed).validation
+        return validation_of(setup, self.truth.plant), Streams(self.seed).below("validation")
 
     @cached_property
     def validation(self) -> Record:
-        """A fresh noise-free experiment."""
-        return self.validation_setup.run(self.validation_streams)[0]
+        """A fresh experiment on the plant as it ended, with no noise and no faults."""
+        validation, streams = self._validation
+        return validation.experiment.run(streams)[0]
+
+    @cached_property
+    def exam(self) -> Exam:
+        if isinstance(self.scenario.plant, Measured):
+            return HeldOut(self.scenario.plant)
+        validation, streams = self._validation
+        return exam_of(validation, self.validation, self.truth, streams)
 
 
 @dataclass(eq=False)
@@ -105,6 +110,14 @@ class Outcome:
     @cached_property
     def parameters(self) -> dict[str, float]:
         return self.estimate.parameters
+
+    @cached_property
+    def answer(self) -> Answer | None:
+        """Its run in the validation; None for an estimate that is no model."""
+        if not isinstance(self.estimate, Model):
+            return None
+        with np.errstate(all="ignore"):  # an unstable model may overflow
+            return self.evidence.exam.answer(self.estimate)
 
     @cached_property
     def true_values(self) -> dict[str, float]:

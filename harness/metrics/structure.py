@@ -5,7 +5,6 @@ import numpy as np
 from ...core.maths.selection import vaf_percent
 from ...core.models.linear import LinearModel
 from .base import Metric, Outcome
-from .response import validation_run
 
 
 class OrderCorrect(Metric):
@@ -33,7 +32,7 @@ class ValidationVAF(Metric):
     usual = False
 
     def score(self, outcome: Outcome) -> float | None:
-        run = validation_run(outcome)
+        run = outcome.answer
         if run is None:
             return None
         kept = ~np.isnan(run[0]).any(axis=1)

@@ -1,11 +1,15 @@
 """A worker's clock, which stands still during imports and compilation."""
 
 import builtins
+import contextlib
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
+
+import psutil
 
 from .protocol import Note
 
@@ -27,6 +31,20 @@ def _fine_clock() -> Callable[[], float]:
     return time.process_time
 
 
+def _children_seconds() -> float:
+    """The processor time of the processes that this one started, whether or not they have ended."""
+    ended = sum(os.times()[2:4])
+    if hasattr(os, "waitid"):  # spares the search through all processes, which takes milliseconds
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return ended
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            ended += sum(child.cpu_times()[:4])
+    return ended
+
+
 class Stopwatch:
     """Hooks into this process for good, so it belongs in a worker only."""
 
@@ -38,8 +56,12 @@ class Stopwatch:
         self._watch_imports()
 
     def __call__(self) -> float:
-        """Processor seconds, less the pauses."""
-        return self._now() - self._excluded
+        """Processor seconds, with those of child processes and less the pauses."""
+        began = self._now()
+        children = _children_seconds() if self._now is time.process_time else 0.0
+        reading = began - self._excluded + children
+        self._excluded += self._now() - began
+        return reading
 
     def pause(self) -> None:
         if threading.current_thread() is threading.main_thread():

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
-from ...core.errors import DivergedError
+from ...core.errors import DivergedError, PlantbenchError
 from ...core.maths.conversions import observable_form, side_by_side
 from ...core.models.linear import LinearModel, StateSpaceModel
 from .dead_time import poles_beyond
@@ -113,3 +113,13 @@ def check_bounded(loop: Loop) -> None:
     if peak > 1e100 or steady_growth or late_growth or (late_escape and peak > 1e4 * limit):
         time = int(np.argmax(size > limit)) * loop.dt
         raise DivergedError(f"the loop diverged: its signals passed {limit:.3g} at {time:g} s")
+
+
+def check_numbers(loop: Loop, has_faults: bool) -> None:
+    """Refuse a plant that gave no number. A gap that a fault makes is none of the plant's."""
+    rows = loop.hidden.get("output", [] if has_faults else loop.y)
+    if (missing := np.isnan(loop.bus[rows]).any(axis=0)).any():
+        raise PlantbenchError(
+            f"the plant gave NaN or nothing for its output at {missing.argmax() * loop.dt:g} s, "
+            f"and in all at {missing.sum()} of {loop.samples} samples"
+        )

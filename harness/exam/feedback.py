@@ -1,0 +1,87 @@
+"""Closing a loop round a model that can only be run from its start."""
+
+import numpy as np
+import scipy
+
+from ...core.arrays import Array
+from ...core.maths.conversions import observable_form
+from ...core.maths.gaps import run_shown
+from ...core.models.base import Model
+from ...core.models.linear import LinearModel, StateSpaceModel
+from ...core.record import Record
+from ...design.regulator import lqg_regulator
+
+# The fewest and the most samples that one step tries to settle.
+_SHORTEST, _WINDOW = 16, 256
+# As shares of the input's size: how well the loop's equation is to hold, and the probing pulse.
+_TOLERANCE, _PULSE = 1e-7, 0.01
+# A loop whose input is this many times the plant's has diverged.
+_ESCAPED = 1e9
+
+
+def feedback_for(record: Record, true: LinearModel | None) -> StateSpaceModel | None:
+    """From errors to inputs: the loop's linear laws, or else a regulator for the true plant."""
+    if record.controller:
+        parts = zip(*(observable_form([c.num], c.den) for c in record.controller), strict=True)
+        a, b, c, d = (scipy.linalg.block_diag(*each) for each in parts)
+        return StateSpaceModel(a=a, b=b, c=c, d=d)
+    if true is None:
+        return None
+    spreads = (np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1) for x in (record.u, record.y))
+    found = lqg_regulator(true.without_noise(), *spreads)
+    plant = found.model
+    a = plant.a - found.observer @ plant.c - (plant.b - found.observer @ plant.d) @ found.feedback
+    return StateSpaceModel(a=a, b=found.observer, c=found.feedback)
+
+
+def run_in_loop(model: Model, record: Record, feedback: StateSpaceModel) -> tuple[Array, Array]:
+    """The model's input û and output ŷ with û = u + feedback (y - ŷ); inf if that diverges.
+
+    Under a linear law this is the model in the plant's place, and û holds nothing of y. The
+    equation is solved from the first sample on, by Newton steps with the model's pulse response
+    (waveform relaxation). A run settles a whole window for a linear model, and a sample at least
+    for any other. Settled inputs never change, so an unstable model repeats them bit for bit.
+    """
+    u = record.u.copy()
+    size = np.ptp(u, axis=0) + 1e-3 * np.abs(u).max(axis=0)
+    size[size == 0] = 1
+    rest = np.zeros(len(feedback.a))
+    sensitivity = _sensitivity(model, record[:_WINDOW], feedback, _PULSE * size)
+    settled, stepped, window = 0, 0, _SHORTEST
+    while settled < len(u):
+        # One run checks the last step, and shows what the next has to mend.
+        end = min(stepped + window, len(u))
+        last = max(stepped - 1, 0)
+        u[stepped:end] = record.u[stepped:end] + (u[last] - record.u[last])
+        y = run_shown(model, record[:end], u[:end])
+        defect = (record.u[:end] + feedback.run(record.y[:end] - y, rest) - u[:end])[settled:]
+        reach = size + np.abs(u[: settled + 1] - record.u[: settled + 1]).max(axis=0)
+        if not (np.abs(defect[0]) + reach < _ESCAPED * size).all():
+            return np.full(u.shape, np.inf), np.full(record.y.shape, np.inf)
+        holds = (np.abs(defect) <= _TOLERANCE * reach).all(axis=1)
+        good = int(np.append(holds, False).argmin())
+        settled += good
+        defect = defect[good : good + window]
+        window = min(2 * window, _WINDOW) if settled >= stepped else max(window // 2, _SHORTEST)
+        stepped = settled + len(defect)
+        for to, source in np.ndindex(sensitivity.shape[1:]) if len(defect) else ():
+            step = np.convolve(sensitivity[:, to, source], defect[:, source])[: len(defect)]
+            u[settled:stepped, to] += np.where(np.abs(step) < _ESCAPED * size[to], step, 0)
+        settled += not good  # one step puts the first sample right
+    return u, run_shown(model, record, u)
+
+
+def _sensitivity(model: Model, record: Record, feedback: StateSpaceModel, pulse: Array) -> Array:
+    """The pulse response of (I + feedback × model)^-1, shape (samples, inputs, inputs)."""
+    held = np.tile(record.u[0], (len(record), 1))
+    usual, rest, columns = run_shown(model, record, held), np.zeros(len(feedback.a)), []
+    for index, size in enumerate(pulse):
+        pushed = held.copy()
+        pushed[0, index] += size
+        columns.append(feedback.run((run_shown(model, record, pushed) - usual) / size, rest))
+    loop = np.stack(columns, axis=2)
+    inverse = np.empty(loop.shape)
+    inverse[0] = np.linalg.pinv(np.eye(len(pulse)) + np.nan_to_num(loop[0], posinf=0, neginf=0))
+    for lag in range(1, len(loop)):
+        inverse[lag] = -inverse[0] @ np.einsum("kij,kjl->il", loop[lag:0:-1], inverse[:lag])
+    return inverse

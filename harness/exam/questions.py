@@ -1,0 +1,102 @@
+"""What a model is asked. It is only ever called through `simulate`, so its class plays no part."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.maths.criteria import fit_percent
+from ...core.maths.gaps import fitted_level, free_run, run_shown
+from ...core.models.base import Model
+from ...core.models.linear import StateSpaceModel
+from ...core.record import Record
+from ...plants.engine.streams import Streams
+from ...plants.truth import Truth
+from ...plants.validation import Validation
+from ...scenarios.measured import Measured
+from .feedback import feedback_for, run_in_loop
+
+# A model in a loop is run again for each stretch, so the cost grows with the square of the length.
+_LONGEST_LOOP = 10_000
+
+
+class Answer(NamedTuple):
+    """What the plant did and what the model did, each of shape (samples, signals)."""
+
+    measured: Array
+    simulated: Array
+
+
+class Exam(ABC):
+    """One for each seed, alike for all models."""
+
+    @abstractmethod
+    def answer(self, model: Model) -> Answer:
+        """Run a model."""
+
+
+@dataclass(frozen=True)
+class RunIn(Exam):
+    """The model gets the inputs alone. After the run-in, a level is fitted to each output."""
+
+    record: Record
+    run_in: int
+
+    def answer(self, model: Model) -> Answer:
+        measured = self.record.y[self.run_in :]
+        simulated = run_shown(model, self.record)[self.run_in :]
+        errors = np.ma.array(measured - simulated, mask=np.isnan(measured))
+        return Answer(measured, simulated + errors.mean(axis=0).filled(0))
+
+
+@dataclass(frozen=True)
+class Change(Exam):
+    """For a plant that keeps its start: what the reference changes, beside a run without it.
+
+    Start and level cancel in that difference, so nothing is fitted.
+    """
+
+    moving: Record
+    steady: Record
+    feedback: StateSpaceModel | None
+    """Holds the model to the plant's course, as the controller held the plant."""
+
+    def answer(self, model: Model) -> Answer:
+        u, y = self.moving.u - self.steady.u, self.moving.y - self.steady.y
+        if self.feedback is None:
+            return Answer(y, run_shown(model, self.moving) - run_shown(model, self.steady))
+        with warnings.catch_warnings(action="ignore"):  # most runs are trials of a search
+            runs = [run_in_loop(model, each, self.feedback) for each in (self.moving, self.steady)]
+        own_u, own_y = (first - second for first, second in zip(*runs, strict=True))
+        # A tight loop makes any model follow the set point, but with other inputs than the plant.
+        answers = Answer(y, own_y), Answer(u, own_u)
+        return min(answers, key=lambda each: np.nan_to_num(fit_percent(*each), nan=100).mean())
+
+
+@dataclass(frozen=True)
+class HeldOut(Exam):
+    """A measured record. The part that was fitted is the warm-up, and gives state and level."""
+
+    plant: Measured
+
+    def answer(self, model: Model) -> Answer:
+        record, first = self.plant.record, self.plant.fitted_samples
+        if first == len(record):
+            return Answer(record.y[first:], record.y[first:])
+        short_gap = self.plant.short_gap(record.dt)
+        level = fitted_level(model, record[:first], short_gap)
+        simulated, measured = free_run(model, record.replace(y=record.y - level), first, short_gap)
+        return Answer(measured[first:] + level, simulated[first:] + level)
+
+
+def exam_of(validation: Validation, record: Record, truth: Truth, streams: Streams) -> Exam:
+    """For an emulator, whose validation experiment gave `record` on these streams."""
+    if validation.forgets:
+        return RunIn(record, validation.experiment.run_in)
+    steady = replace(validation.experiment, steady=True).run(streams)[0]
+    feedback = feedback_for(record, truth.model) if validation.experiment.controller else None
+    samples = len(record) if feedback is None else _LONGEST_LOOP
+    return Change(record[:samples], steady[:samples], feedback)
