@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -30,9 +29,3 @@ Out = Annotated[
     Path | None,
     Option(metavar="DIR", help="The folder for the results; by default under plantbench-runs/."),
 ]
-
-
-def default_folder(*sources: str) -> Path:
-    """A folder under ``plantbench-runs``, named after what was asked for."""
-    name = "+".join(Path(source).resolve().stem for source in sources)
-    return Path("plantbench-runs") / (re.sub(r"[^\w+-]", "_", name)[:80] or "run")

@@ -10,14 +10,19 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from .differences import Difference, difference, holm
+from .differences import Difference, Mishaps, difference, holm
 from .results import CaseResult, Run
 from .storage.checkouts import paths_in, shared_names, spelt
+from .storage.manifest import measured_otherwise
 from .storage.store import is_unfinished, load_run
 from .table import Group
 
-Verdict = Literal["regressed", "missing", "unclear", "improved", "unchanged", "new"]
-_ORDER = ("regressed", "missing", "unclear", "improved", "new", "unchanged")
+Verdict = Literal["regressed", "missing", "undecided", "unclear", "improved", "unchanged", "new"]
+#: The verdicts with which a comparison does not pass.
+FAILING = ("regressed", "missing", "undecided")
+_ORDER = (*FAILING, "unclear", "improved", "new", "unchanged")
+# The share of alpha for lost and ruined trials, where there are any. Their tests are the weaker.
+_FOR_MISHAPS = 2 / 3
 _HARMLESS = ("description", "seeds", "estimators", "gates", "sweep", "rank_by", "metrics")
 
 
@@ -40,6 +45,22 @@ class Change:
     """One-sided in the direction of the effect, and corrected for the number of comparisons."""
     n: int = 0
     paired: bool = True
+    lost: int = 0
+    """The trials that lack the score without having failed, less those of the baseline."""
+    ruined: int = 0
+    """Likewise, those whose error is ten times that of the other run."""
+
+
+@dataclass(frozen=True)
+class _Tested:
+    """A change that has no verdict yet, with what speaks for one."""
+
+    change: Change
+    test: Difference
+    mishaps: dict[str, Mishaps]
+    """By the verdict that more of them earn."""
+    is_cut_short: bool
+    """Whether the new run has fewer seeds than the baseline."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +71,9 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
-        """Whether something was compared, nothing regressed and nothing went missing."""
+        """Whether something was compared, and nothing regressed, is missing or is undecided."""
         scored = any(change.n and change.metric != "failed" for change in self.changes)
-        return scored and not any(each.verdict in _ORDER[:2] for each in self.changes)
+        return scored and not any(each.verdict in FAILING for each in self.changes)
 
 
 def compare(
@@ -75,30 +96,26 @@ def compare(
     if not 0 < alpha < 1:
         raise InputError(f"alpha: expected a number between 0 and 1, found {alpha}")
     if not isinstance(run, Run) and is_unfinished(Path(run)):
-        raise InputError(f"{run}: the last run into it is unfinished; the same command resumes it")
+        raise InputError(f"{run}: the last run into it did not finish; run it again")
     old, new = (each if isinstance(each, Run) else load_run(each) for each in (baseline, run))
     before, after = _groups(old, new)
     if not before.keys() & after.keys():
         raise InputError("the two runs have no scenario, case and estimator in common")
+    unlike = {*measured_otherwise(old.manifest)} ^ {*measured_otherwise(new.manifest)}
     found = [
         item
         for key, (case, group) in before.items()
-        for item in _changes(case, group, *after.get(key, (None, None)))
+        for item in _changes(case, group, *after.get(key, (None, None)), unlike)
     ]
-    tested = [test for _, test in found if test is not None]
-    worse, better = (holm([getattr(t, side) for t in tested]) for side in ("p_worse", "p_better"))
-    corrected = iter(zip(worse, better, strict=True))
-    changes = [
-        change if test is None else _judged(change, *next(corrected), min_effect, alpha)
-        for change, test in found
-    ]
+    changes = [each for each in found if isinstance(each, Change)]
+    changes += _judged([each for each in found if isinstance(each, _Tested)], min_effect, alpha)
     changes += [
         Change(group.scenario, case.values, group.estimator, "", "new")
         for key, (case, group) in after.items()
         if key not in before and group.attempted
     ]
     changes.sort(key=lambda change: _ORDER.index(change.verdict))
-    return Comparison(tuple(changes), tuple(_notes(old, new, changes)))
+    return Comparison(tuple(changes), tuple(_notes(old, new, changes, unlike)))
 
 
 def _groups(*runs: Run) -> Iterator[dict[tuple[str, str, str], tuple[CaseResult, Group]]]:
@@ -117,36 +134,39 @@ def _groups(*runs: Run) -> Iterator[dict[tuple[str, str, str], tuple[CaseResult,
         }
 
 
-def _differ(old: Any, new: Any) -> bool:
-    """Whether settings differ in more than the checkout that holds their files."""
-    before, after = shared_names(paths_in(old), paths_in(new))
-    return spelt(old, before) != spelt(new, after)
-
-
 def _changes(
-    case: CaseResult, old: Group, new_case: CaseResult | None, new: Group | None
-) -> Iterator[tuple[Change, Difference | None]]:
-    blank = Change(old.scenario, case.values, old.estimator, "", "unchanged")
+    case: CaseResult, old: Group, new_case: CaseResult | None, new: Group | None, unlike: set[str]
+) -> Iterator[Change | _Tested]:
+    """The metrics in `unlike` mean something else in each run."""
+    blank = Change(old.scenario, case.values, old.estimator, "", "missing")
     if new is None or new_case is None or not new.attempted:
         if old.counts["ok"]:
-            yield replace(blank, verdict="missing"), None
+            yield blank
         return
     seeds = old.rows["seed"].to_numpy(), new.rows["seed"].to_numpy()
     single = case.scenario["plant"].get("kind") == "measured"
-    scores = dict(_scores(old, new, case.better))
+    scores = dict(_scores(old, new, {k: v for k, v in case.better.items() if k not in unlike}))
+    if not scores:
+        yield from (replace(blank, metric=name) for name in unlike & old.columns.keys())
     if old.failed or new.failed:
         scores["failed"] = old.is_failed * 1.0, new.is_failed * 1.0, "lower"
     for metric, (before, after, better) in scores.items():
         test = difference(metric, (seeds[0], before), (seeds[1], after), better, single)
         if test is None:
-            yield replace(blank, metric=metric, verdict="missing"), None
+            yield replace(blank, metric=metric)
             continue
+        lacking = np.isnan(before) & ~old.is_failed, np.isnan(after) & ~new.is_failed
+        lost = Mishaps.of(*zip(seeds, lacking, strict=True))
         facts = {key: getattr(test, key) for key in Change.__annotations__ if hasattr(test, key)}
-        change = replace(blank, metric=metric, **facts)
+        facts |= {"lost": lost.excess, "ruined": test.ruined.excess}
+        change, worse = replace(blank, metric=metric, **facts), test.ruined
+        if metric == "failed":
+            worse = Mishaps.of((seeds[0], old.is_failed), (seeds[1], new.is_failed))
         if metric == "failed" and not old.failed and new in new_case.overfailed:
-            yield replace(change, verdict="regressed"), None  # one new crash needs no statistics
+            yield replace(change, verdict="regressed")  # one new crash needs no statistics
         else:
-            yield change, test if test.differs else None
+            is_short = len(seeds[1]) < len(seeds[0])
+            yield _Tested(change, test, {"missing": lost, "regressed": worse}, is_short)
 
 
 def _scores(
@@ -163,24 +183,75 @@ def _scores(
         yield f"error of {name}", (before, after, "lower")
 
 
-def _judged(change: Change, worse: float, better: float, min_effect: float, alpha: float) -> Change:
-    p_value = worse if change.effect > 0 else better
-    verdict: Verdict = "unchanged"
-    if change.effect > min_effect:
-        verdict = "regressed" if p_value <= alpha else "unclear"
-    elif change.effect < -min_effect and p_value <= alpha:
-        verdict = "improved"
-    return replace(change, verdict=verdict, p_value=p_value)
+def _judged(tested: list[_Tested], min_effect: float, alpha: float) -> Iterator[Change]:
+    # The metrics of a trial are lost or ruined together, so each estimator counts once.
+    chancy = {
+        (each.change.scenario, str(each.change.case), each.change.estimator, verdict)
+        for each in tested
+        for verdict, mishaps in each.mishaps.items()
+        if mishaps.is_sample
+    }
+    for_mishaps = alpha * _FOR_MISHAPS / max(len(chancy), 1)
+    alpha *= 1 - _FOR_MISHAPS * bool(chancy)
+    moved = [each.test for each in tested if each.test.differs]
+    worse, better = (holm([getattr(t, side) for t in moved]) for side in ("p_worse", "p_better"))
+    corrected = iter(zip(worse, better, strict=True))
+    for each in tested:
+        test = each.test
+        p_value = next(corrected)[test.effect <= 0] if test.differs else math.nan
+        # The chance that every shared seed is worse is the least that a test can find.
+        is_blind = test.paired and 0.5**test.n * max(len(moved), 1) > alpha
+        verdict: Any = "unchanged"
+        if test.differs and test.effect > min_effect:
+            verdict = "undecided" if is_blind or test.is_large else "unclear"
+            verdict = "regressed" if p_value <= alpha or test.is_gross else verdict
+        elif each.is_cut_short and 0.5**test.n > alpha:
+            verdict = "undecided"
+        elif test.effect < -min_effect and p_value <= alpha:
+            verdict = "improved"
+        earned = [name for name, found in each.mishaps.items() if found.p_more <= for_mishaps]
+        verdict = min([verdict, *earned], key=_ORDER.index)
+        yield replace(each.change, verdict=verdict, p_value=p_value)
 
 
-def _notes(old: Run, new: Run, changes: list[Change]) -> Iterator[str]:
+def _notes(old: Run, new: Run, changes: list[Change], unlike: set[str]) -> Iterator[str]:
     before = {table["name"]: table for table in old.manifest["scenarios"]}
     for table in new.manifest["scenarios"]:
         earlier = before.get(table["name"], table)
+        defaults = {*new.manifest["defaults"].get(table["name"], ())}
+        table = _as_known_to(earlier, table, defaults)
         keys = sorted((table.keys() | earlier.keys()) - set(_HARMLESS))
         if altered := [k for k in keys if _differ(earlier.get(k), table.get(k))]:
             yield f"{table['name']}: the scenario itself differs, in {', '.join(altered)}."
+    for name in sorted(unlike & {*old.trials.columns}):
+        yield (
+            f"{name} was measured otherwise by the release that made one of the runs, and is not "
+            "compared; run the baseline again."
+        )
     if not all(change.paired for change in changes):
         yield "The runs share few seeds, so the tests are unpaired and notice less."
-    if any(change.verdict == "unclear" for change in changes):
+    verdicts = {change.verdict for change in changes}
+    if "undecided" in verdicts:
+        yield "The seeds are too few to tell whether an undecided score is worse; use more."
+    if "unclear" in verdicts:
         yield "An unclear change is large enough to matter but may be chance; use more seeds."
+
+
+def _as_known_to(old: Any, new: Any, defaults: set[str], path: str = "") -> Any:
+    """The new settings without those that the old ones lack, and that have their default."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {
+            key: _as_known_to(old.get(key), value, defaults, f"{path}{key}.")
+            for key, value in new.items()
+            if key in old or f"{path}{key}" not in defaults
+        }
+    if isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
+        pairs = enumerate(zip(old, new, strict=True))
+        return [_as_known_to(*pair, defaults, f"{path}{index}.") for index, pair in pairs]
+    return new
+
+
+def _differ(old: Any, new: Any) -> bool:
+    """Whether settings differ in more than the checkout that holds their files."""
+    before, after = shared_names(paths_in(old), paths_in(new))
+    return spelt(old, before) != spelt(new, after)

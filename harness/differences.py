@@ -18,6 +18,8 @@ _ROUNDING = 1e-6
 _DIMENSIONLESS = ("response_error", "validation_fit", "relative_error")
 # No one seed counts for more than a hundredfold change, so an infinite score stays a number.
 _LARGEST = math.log(100)
+# An error that has grown by this factor is of another order.
+_GROSS = math.log(10)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,50 @@ class Difference:
     differs: bool
     p_worse: float
     p_better: float
+    is_large: bool
+    """Whether it is too large to pass on the ground that it may be chance."""
+    is_gross: bool
+    """Whether an error has grown tenfold, so that no test is needed."""
+    ruined: "Mishaps"
+    """The seeds on which an error is ten times what the other run has."""
+
+
+@dataclass(frozen=True)
+class Mishaps:
+    """On which trials of the two runs something went wrong."""
+
+    before: Array
+    after: Array
+    paired: bool
+
+    @classmethod
+    def of(cls, before: Scores, after: Scores) -> "Mishaps":
+        """From seeds and masks; on the shared seeds alone where those are enough."""
+        _, left, right = np.intersect1d(before[0], after[0], return_indices=True)
+        if 2 * len(left) >= min(len(before[0]), len(after[0])):
+            return cls(before[1][left], after[1][right], paired=True)
+        return cls(before[1], after[1], paired=False)
+
+    @property
+    def excess(self) -> int:
+        """How many more the new run has."""
+        return max(int(self.after.sum() - self.before.sum()), 0)
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether there are any, and chance may have put more of them into one run."""
+        return not self.paired and bool(self.before.any() or self.after.any())
+
+    @property
+    def p_more(self) -> float:
+        """That they have become commoner: the mid-p of Fisher's test, or 0 or 1 on shared seeds."""
+        from scipy import stats
+
+        old, new = int(self.before.sum()), int(self.after.sum())
+        if not self.is_sample:
+            return float(new <= old)
+        count = stats.hypergeom(len(self.before) + len(self.after), old + new, len(self.after))
+        return float(count.sf(new) + count.pmf(new) / 2)
 
 
 def difference(
@@ -73,11 +119,23 @@ def difference(
             return float(stats.binomtest(int((moved > 0).sum()), len(moved), 0.5, side).pvalue)
         return float(stats.wilcoxon(moved, alternative=side).pvalue)
 
-    effect = math.expm1(mean) if is_log else mean
+    effect, n = math.expm1(mean) if is_log else mean, min(len(old), len(new))
+    if paired:
+        is_large = effect > (1 if is_log else 0.25)
+    else:  # other seeds scatter, and the more so the fewer they are
+        is_far = mean > _GROSS / math.sqrt(n) if is_log else mean > 0.5 and n > 2
+        is_large = is_far and bool(new.min() > old.max())
+    ruined = Mishaps(_ruined(old, new, paired) & is_log, _ruined(new, old, paired) & is_log, paired)
     return Difference(
-        typical[0], typical[1], effect, is_share, min(len(old), len(new)), paired, differs,
-        chance("greater"), chance("less"),
+        typical[0], typical[1], effect, is_share, n, paired, differs, chance("greater"),
+        chance("less"), is_large, is_large and is_log and mean > _GROSS, ruined,
     )  # fmt: skip
+
+
+def _ruined(own: Array, other: Array, paired: bool) -> Array:
+    """For logarithms of errors. A seed on which the other run was lucky sets no standard."""
+    standard = np.maximum(other, np.median(other)) if paired else other.max()
+    return np.asarray(own > standard + _GROSS)
 
 
 def _losses(

@@ -2,20 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..scenarios.gate import Gate
-from .statistics import rate_interval, statistic
-from .table import Group
+from .statistics import gated_values, rate_interval, statistic
+from .table import SHAM, Group
+
+if TYPE_CHECKING:
+    from .results import CaseResult
 
 
 @dataclass(frozen=True)
 class GateResult:
-    """One gate for one estimator in one case. Without a value to check, it is missed."""
+    """One gate for one estimator in one case. With too few values to check, it is missed."""
 
     scenario: str
     case: dict[str, Any]
@@ -33,6 +37,8 @@ class GateResult:
     """The 95% interval of the value, where that is a rate."""
     tripped_by: tuple[str, ...] | None = None
     """In a run with shams, those that miss the gate in the estimator's place."""
+    shortfall: str | None = None
+    """Which trials are lacking, where that misses the gate."""
 
     @property
     def is_idle(self) -> bool:
@@ -46,20 +52,18 @@ def applies(gate: Gate, case: str) -> bool:
     return all(values[path] == value for path, value in wanted.items())
 
 
-def check_gate(
-    gate: Gate, scenario: str, case: str, groups: Mapping[str, Group], shams: bool = False
-) -> Iterator[GateResult]:
-    """The results of a gate in one case, whose groups are given by estimator."""
-    if not applies(gate, case):
+def check_gate(gate: Gate, case: "CaseResult") -> Iterator[GateResult]:
+    """The results of a gate in one case."""
+    if not applies(gate, case.key):
         return
-
-    def measure(group: Group | None) -> float:
-        return math.nan if group is None else statistic(group, gate.metric, gate.statistic)
+    groups, rival = case.groups, case.groups.get(gate.relative_to or "")
 
     def value_of(group: Group | None) -> float:
-        rival = 1.0 if gate.relative_to is None else measure(groups.get(gate.relative_to))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return float(np.divide(measure(group), rival))
+        own, other = (
+            math.nan if each is None else statistic(each, gate.metric, gate.statistic)
+            for each in (group, rival)
+        )
+        return own if gate.relative_to is None else _ratio(gate, own, other)
 
     def holds(value: float) -> bool:
         return (gate.min is None or value >= gate.min) and (gate.max is None or value <= gate.max)
@@ -68,18 +72,14 @@ def check_gate(
         # Without a value any gate is missed, which says nothing of this one's limits.
         return math.isfinite(value := value_of(sham)) and not holds(value)
 
-    names = [gate.estimator]
-    if gate.estimator is None:
-        others = (name for name in groups if name != gate.relative_to)
-        scored = [name for name in others if _has(groups[name], gate.metric)]
-        names = [*scored] or names
-    for name in names:
+    for name in [gate.estimator] if gate.estimator else _covered(gate, case) or [None]:
         group = groups.get(name or "")
         value, is_mean = value_of(group), gate.statistic == "mean" and gate.relative_to is None
-        stand_ins = group.shams if group and shams else {}
+        lacking = [said for each in (group, rival) if each and (said := _lacking(gate, each, case))]
+        stand_ins = group.shams if group else {}
         yield GateResult(
-            scenario=scenario,
-            case=json.loads(case),
+            scenario=case.scenario["name"],
+            case=case.values,
             estimator=name,
             metric=gate.metric,
             statistic=gate.statistic,
@@ -88,13 +88,46 @@ def check_gate(
             max=gate.max,
             value=value,
             failed=group.failed if group else 0,
-            passed=holds(value),
+            passed=holds(value) and not lacking,
             interval=rate_interval(group, gate.metric) if is_mean and group else None,
             tripped_by=tuple(sorted(n for n, s in stand_ins.items() if trips(s)))
-            if shams
+            if SHAM in case.better
             else None,
+            shortfall="; ".join(lacking) or None,
         )
 
 
-def _has(group: Group, metric: str) -> bool:
-    return not math.isnan(statistic(group, metric, "min"))
+def _covered(gate: Gate, case: "CaseResult") -> list[str | None]:
+    """The estimators of a gate that names none."""
+    exempt = {gate.relative_to, *case.exempt.get(gate.metric.partition(":")[0], ())}
+    return [
+        name
+        for name, group in case.groups.items()
+        if name not in exempt and (gate.max_missing_rate < 1 or _scored(gate, group).any())
+    ]
+
+
+def _scored(gate: Gate, group: Group) -> Array:
+    return np.asarray(~np.isnan(gated_values(group, gate.metric, gate.statistic)))
+
+
+def _lacking(gate: Gate, group: Group, case: "CaseResult") -> str | None:
+    """What an estimator lacks beyond what the scenario expects."""
+    trials, missing = len(group.rows), int((~_scored(gate, group) & ~group.is_failed).sum())
+    if missing / trials > gate.max_missing_rate:
+        lacks = f"{missing} of {trials} trials of {group.estimator} lack the score"
+        return f"{lacks}, and max_missing_rate is {gate.max_missing_rate:g}"
+    if group in case.overfailed and gate.max_missing_rate < 1:
+        return f"{group.failed} of {trials} trials of {group.estimator} failed"
+    return None
+
+
+def _ratio(gate: Gate, own: float, other: float) -> float:
+    """own / other. For a score it rises with `own` at either sign, as 1 + the relative gap."""
+    if gate.statistic == "bias":
+        own, other = abs(own), abs(other)
+    if own == other == 0:
+        return 1.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = float(np.divide(own, other + 0.0))
+    return 2 - ratio if other < 0 and not gate.metric.startswith("param:") else ratio

@@ -16,7 +16,7 @@ from .plan import PlannedScenario
 from .ranking import Place, rank
 from .refit import chosen_trial, refitted
 from .statistics import summary_rows
-from .table import SHAM, Group, groups
+from .table import Group, groups
 from .trial import Status
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class CaseResult:
     key: str
     groups: dict[str, Group]
     better: dict[str, str | None]
+    exempt: dict[str, list[str]]
+    """By gated metric, the estimators of something that it does not score."""
 
     @property
     def values(self) -> dict[str, Any]:
@@ -75,12 +77,8 @@ class CaseResult:
 
     @cached_property
     def gates(self) -> list[GateResult]:
-        name, shams = self.scenario["name"], SHAM in self.better
-        return [
-            result
-            for table in self.scenario["gates"]
-            for result in check_gate(Gate(**table), name, self.key, self.groups, shams)
-        ]
+        gates = (Gate(**table) for table in self.scenario["gates"])
+        return [result for gate in gates for result in check_gate(gate, self)]
 
     @property
     def overfailed(self) -> list[Group]:
@@ -127,8 +125,9 @@ class Run(Shown):
         found: dict[tuple[str, str], dict[str, Group]] = {}
         for group in groups(self.trials):
             found.setdefault((group.scenario, group.case), {})[group.estimator] = group
+        exempt = self.manifest["exempt"]
         return [
-            CaseResult(scenarios[name], key, members, self.manifest["better"])
+            CaseResult(scenarios[name], key, members, self.manifest["better"], exempt.get(name, {}))
             for (name, key), members in found.items()
         ]
 

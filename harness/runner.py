@@ -18,9 +18,9 @@ from .results import Run
 from .shams.scoring import with_shams
 from .storage.files import JOURNAL
 from .storage.journal import Journal, Stored
-from .storage.keys import CaseKeys, Keyer
+from .storage.keys import USERS, CaseKeys, Keyer
 from .storage.manifest import describe
-from .storage.store import RunFolder
+from .storage.store import RunFolder, withdraw
 from .trial import FAILURES
 from .workers.cluster import Cluster
 from .workers.packing import Packer
@@ -49,6 +49,7 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[Progress], None] | None = None,
     shams: bool = False,
+    resume: bool = False,
 ) -> Run:
     """Run every estimator on every seed of every case, and score the results.
 
@@ -69,8 +70,8 @@ def run(
     track : {"told", "blind"}, optional
         Keeps just the cases of that track.
     out : path, optional
-        A folder to store the run in as it goes. Trials that it holds already are reused, so a
-        broken run resumes. ``plantbench report`` then writes its reports.
+        A folder to store the run in as it goes. Trials of built-in code that it holds already are
+        reused. ``plantbench report`` then writes its reports.
     scheduler : str, optional
         The address of a dask.distributed scheduler, whose workers then run the trials.
     progress : callable, optional
@@ -78,12 +79,17 @@ def run(
         shows a bar.
     shams : bool
         Runs just what the gates name, and gives each gate the stand-ins that trip it.
+    resume : bool
+        Also reuses stored trials that ran your own code, whatever that code reads.
     """
+    if out is not None:
+        withdraw(Path(out))
     planned, workers = plan(suites, seeds, seed, estimators, only, track), worker_count(jobs)
     planned = with_shams(planned) if shams else planned
     progress = progress or progress_in_notebook("trials")
     with contextlib.nullcontext() if out is None else RunFolder(Path(out)) as folder:
-        return replace(execute(planned, workers, progress, folder, scheduler), planned=planned)
+        finished = execute(planned, workers, progress, folder, scheduler, resume)
+    return replace(finished, planned=planned)
 
 
 def worker_count(jobs: int | None) -> int:
@@ -99,6 +105,7 @@ def execute(
     progress: Callable[[Progress], None],
     folder: RunFolder | None = None,
     scheduler: str | None = None,
+    resume: bool = False,
 ) -> Run:
     """Work through a plan, on so many new workers, or on a pool that stays open."""
     cases = [case for scenario in planned for case in scenario.cases]
@@ -117,7 +124,7 @@ def execute(
             for case, each in zip(cases, keys, strict=True):
                 named = manifest.setdefault("keys", {}).setdefault(case.scenario.name, {})
                 named[case.key] = asdict(each)
-            _reuse(folder, keys, ledger)
+            _reuse(folder, keys, ledger, resume)
             journal = stack.enter_context(contextlib.closing(Journal(folder.path / JOURNAL)))
             by_position = [_by_position(each) for each in keys]
         reused = ledger.done
@@ -138,11 +145,12 @@ def _by_position(keys: CaseKeys) -> dict[int, str]:
     return dict(enumerate(keys.trials.values())) | {EXHIBIT: keys.exhibit}
 
 
-def _reuse(folder: RunFolder, keys: Sequence[CaseKeys], ledger: Ledger) -> None:
+def _reuse(folder: RunFolder, keys: Sequence[CaseKeys], ledger: Ledger, resume: bool) -> None:
     places: dict[str, list[tuple[int, int]]] = {}
     for index, each in enumerate(keys):
         for position, key in _by_position(each).items():
-            places.setdefault(key, []).append((index, position))
+            if resume or not key.startswith(USERS):
+                places.setdefault(key, []).append((index, position))
     for key, seed, drawn, result in folder.stored(set(places)):
         for index, position in places[key]:
             case = ledger.cases[index]

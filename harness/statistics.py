@@ -33,14 +33,21 @@ def quantile(values: Array, share: float) -> float:
     return low if low == high else (1 - place % 1) * low + place % 1 * high
 
 
+def gated_values(group: Group, metric: str, name: Statistic) -> Array:
+    """What a statistic is taken over: one for each seed, NaN where the trial has none."""
+    if metric == "efficiency":
+        return group.values(next((c for c in group.columns if c.startswith("bound:")), metric))
+    values = group.values(metric)
+    if name in ("bias", "abs_bias", "rmse"):
+        return np.asarray(values - group.values(metric.replace("param:", "truth:", 1)))
+    return values
+
+
 def statistic(group: Group, metric: str, name: Statistic) -> float:
     """Over the trials that have the score; NaN if there are none."""
     if metric == "efficiency":  # one number for all seeds together
         return efficiency(group) if name != "sd" else np.nan
-    values = group.values(metric)
-    if name in ("bias", "abs_bias", "rmse"):
-        values = values - group.values(metric.replace("param:", "truth:", 1))
-    values = present(values)
+    values = present(gated_values(group, metric, name))
     if not values.size or (name == "sd" and values.size < 2):
         return np.nan
     shares = {"min": 0.0, "p05": 0.05, "median": 0.5, "p95": 0.95, "max": 1.0}

@@ -12,7 +12,7 @@ from ..harness.identification.figures import PathFigures
 from ..harness.identification.identification import Identification
 from ..harness.identification.responses import responses
 from ..harness.identification.twin import as_toml
-from ..harness.storage.files import make_report_folder, write_atomically
+from ..harness.storage.files import make_report_folder, write_keeping
 from . import identification_plots as plots
 from .page import Block, Code, Folded, Section, page
 from .tables import Table, number, printable
@@ -215,11 +215,13 @@ def html(found: Identification, title: str, twin: str) -> str:
 
 
 def write_identification(found: Identification, folder: Path | str, name: str = "record") -> Path:
-    """Write ``report.html``, ``model.json`` and ``twin.toml``, and return the report's path."""
+    """Write ``report.html``, ``model.json`` and ``twin.toml``, and return the report's path.
+
+    Files of these names that the folder holds are moved under ``earlier``.
+    """
     folder, twin = Path(folder), found.twin(f"{name}-twin")
     make_report_folder(folder, "identify")
-    write_atomically(folder / "model.json", found.model.to_json())
-    write_atomically(folder / "twin.toml", as_toml(twin))
     report = html(found, f"plantbench identify: {name}", twin.description)
-    write_atomically(folder / "report.html", report)
+    files = {"model.json": found.model.to_json(), "twin.toml": as_toml(twin), "report.html": report}
+    write_keeping(folder, files)
     return folder / "report.html"

@@ -38,17 +38,20 @@ def junit(run: Run) -> bytes:
         test = _test(SubElement(root, "testsuite", name="run"), "a trial succeeded")
         _outcome(test, "failure", scoreboard.verdict(run), scoreboard.verdict(run))
     for element in (root, *root):
-        for count, tag in (("tests", "testcase"), ("failures", "failure"), ("skipped", "skipped")):
+        counted = {"tests": "testcase", "failures": "failure", "errors": "error"}
+        if element is not root:  # the schema of Jenkins, junit-10.xsd, has no such total
+            counted["skipped"] = "skipped"
+        for count, tag in counted.items():
             element.set(count, str(len(element.findall(f".//{tag}"))))
         seconds = sum(float(test.attrib["time"]) for test in element.iter("testcase"))
-        element.set("time", f"{seconds:.6f}")
+        element.set("time", f"{seconds:.3f}")
     indent(root)
     content: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
     return content
 
 
 def _test(suite: Element, name: str, seconds: float = 0.0) -> Element:
-    classname, time = suite.attrib["name"], f"{seconds:.6f}"
+    classname, time = suite.attrib["name"], f"{seconds:.3f}"
     return SubElement(suite, "testcase", classname=classname, name=printable(name), time=time)
 
 

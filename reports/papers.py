@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
-from ..harness.storage.files import strict_json, write_atomically
+from ..harness.storage.files import strict_json, write_keeping
 from ..harness.workers.packing import versions
 from ..papers.reproduce import Reproduction, Result
 from ..papers.study import Cell, Figure, Series, Verdict
@@ -232,9 +232,11 @@ def _html(results: Sequence[Reproduction]) -> str:
     return page("plantbench reproduce", verdict(results), passed(results), sections, footer)
 
 
+FILES = ("cells.json", "summary.md", "report.html")
+
+
 def write_papers(results: Sequence[Reproduction], folder: Path) -> Path:
-    """Write ``cells.json``, ``summary.md`` and ``report.html``, and return the last."""
-    write_atomically(folder / "cells.json", strict_json(document(results), indent=1))
-    write_atomically(folder / "summary.md", _markdown(results))
-    write_atomically(folder / "report.html", _html(results))
+    """Write the `FILES`, and return the last."""
+    contents = strict_json(document(results), indent=1), _markdown(results), _html(results)
+    write_keeping(folder, dict(zip(FILES, contents, strict=True)))
     return folder / "report.html"

@@ -130,7 +130,10 @@ def gate_text(gate: Gate | GateResult) -> str:
 
 def gate_value(gate: GateResult) -> str:
     beside = f" ({gate.failed} failed trials left out)" if gate.failed else ""
-    return (_rate(gate.value, gate.interval) or "no trial has this score") + beside
+    value = _rate(gate.value, gate.interval)
+    if gate.shortfall:
+        return f"{value}, but {gate.shortfall}" if value else gate.shortfall
+    return (value or "no trial has this score") + beside
 
 
 def gates(run: Run) -> Table:

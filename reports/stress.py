@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
-from ..harness.storage.files import strict_json, write_atomically
+from ..harness.storage.files import strict_json, write_keeping
 from ..harness.stressing.breaking import Curve
 from ..harness.stressing.campaign import Stress
 from ..harness.workers.packing import versions
@@ -165,22 +165,23 @@ def _degradation(result: Stress, grid: dict[str, list[Curve]]) -> Picture:
     return picture
 
 
+FILES = ("stress.json", "summary.md", "report.html")
+
+
 def write_stress(result: Stress, folder: Path) -> Path:
-    """Write ``stress.json``, ``summary.md`` and ``report.html``, and return the last."""
+    """Write the `FILES`, and return the last."""
     title, tables, grid = (
         f"plantbench stress: {result.scenario.name}",
         _tables(result),
         _grid(result),
     )
-    write_atomically(folder / "stress.json", strict_json(document(result), indent=1))
     head = [f"# {escape_markdown(title)}", escape_markdown(verdict(result))]
-    write_atomically(
-        folder / "summary.md", "\n\n".join([*head, *map(Table.markdown, tables)]) + "\n"
-    )
     maps, curves = ([_heat_map(result, grid)], [_degradation(result, grid)]) if grid else ([], [])
     sections = [Section("Where each estimator breaks", [*maps, *tables, *curves])]
-    footer = versions_line(versions())
-    write_atomically(
-        folder / "report.html", page(title, verdict(result), bool(grid), sections, footer)
+    contents = (
+        strict_json(document(result), indent=1),
+        "\n\n".join([*head, *map(Table.markdown, tables)]) + "\n",
+        page(title, verdict(result), bool(grid), sections, versions_line(versions())),
     )
+    write_keeping(folder, dict(zip(FILES, contents, strict=True)))
     return folder / "report.html"

@@ -58,7 +58,7 @@ def _failed_trials(run: Run) -> Iterator[str]:
 
 def _missed(run: Run, gate: Gate) -> Iterator[str]:
     for case in run.cases:
-        for result in check_gate(gate, case.scenario["name"], case.key, case.groups):
+        for result in check_gate(gate, case):
             if not result.passed:
                 found = (
                     f"{scoreboard.gate_text(result)} was missed: {scoreboard.gate_value(result)}"

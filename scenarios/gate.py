@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 from ..core.errors import SettingError
-from ..core.settings import Settings
+from ..core.settings import Settings, Share
 
 Statistic: TypeAlias = Literal[
     "mean", "median", "sd", "min", "max", "p05", "p95", "bias", "abs_bias", "rmse"
@@ -14,7 +14,7 @@ class Gate(Settings):
     """A limit on one statistic of one metric, checked in every case of the sweep."""
 
     estimator: str | None = None
-    """The estimator's name; every estimator that applies if left out."""
+    """The estimator's name; if left out, all that estimate what the metric is about."""
     metric: str
     """Such as ``response_error`` or ``param:a1``."""
     statistic: Statistic = "median"
@@ -27,6 +27,8 @@ class Gate(Settings):
     """Another estimator; the limits then apply to the ratio of the two statistics."""
     case: dict[str, Any] | None = None
     """Swept keys and values; the gate applies to those cases only."""
+    max_missing_rate: Share = 0.0
+    """The share of an estimator's trials that may be skipped or lack the score."""
 
     def check(self) -> None:
         if self.min is None and self.max is None:

@@ -1,12 +1,11 @@
-"""Users' modules as snapshots, so that the code that is keyed is the code that runs."""
+"""Users' modules as snapshots, which a worker on any machine can import."""
 
 import ast
 import importlib.util
-import pkgutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from importlib.abc import Loader
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
@@ -21,8 +20,6 @@ PREFIX = "plantbench_user_"
 #: The folders of such files, which stand at the end of `sys.path`.
 FOLDERS: set[str] = set()
 _NOT_USERS = sys.stdlib_module_names | {"plantbench", "__main__", ""}
-# A module that mentions one of these may import any of its neighbours.
-_DYNAMIC = {"import_module", "__import__", "spec_from_file_location", "run_path", "exec"}
 
 
 @dataclass(frozen=True)
@@ -37,8 +34,6 @@ class Snapshot:
     """Some modules with all that they import, by module name."""
 
     sources: dict[str, Source] = field(default_factory=dict)
-    stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """Size and time of what is installed or compiled, and so is not copied."""
     variables: dict[str, bytes] = field(default_factory=dict)
     """Pickles of what the caller's imported modules hold, by ``module:name``."""
 
@@ -68,18 +63,15 @@ class Reader:
                 path = _in_folder(stem, _package_folder(outer)) if outer.is_package else None
         elif path is None:
             path = _locate(name, top)
-        if path is None or name in found.stamps:
+        if path is None:
             return
         if name in found.sources:
             if (other := found.sources[name].path) != str(path):
                 raise InputError(f'{other} and {path} are both imported as "{name}"; rename one')
             return
         installed = {"site-packages", "dist-packages"} & set(path.parts)
-        if (installed and not name.startswith(PREFIX)) or not (
-            path.suffix == ".py" or path.is_dir()
-        ):
-            status = next(each for each in (path, *path.parents) if each.exists()).stat()
-            found.stamps[name] = status.st_size, status.st_mtime_ns
+        is_source = path.suffix == ".py" or path.is_dir()
+        if not is_source or (installed and not name.startswith(PREFIX)):
             return
         if path not in self._contents:
             self._contents[path] = b"" if path.is_dir() else read_bytes(path)
@@ -123,38 +115,14 @@ def _locate(name: str, top: Path | None) -> Path | None:
 
 
 def _imports(source: Source, package: str) -> Iterator[str]:
-    names, dynamic = _statements(source.content)
-    for name in names:
-        if not name.startswith("."):
-            yield name
-        elif package.count(".") >= len(name) - len(name.lstrip(".")) - 1 and package:
-            yield importlib.util.resolve_name(name, package)
-    if dynamic:
-        for neighbour in pkgutil.iter_modules([str(Path(source.path).parent)]):
-            yield f"{package}.{neighbour.name}".lstrip(".")
-
-
-@lru_cache(maxsize=1024)
-def _statements(content: bytes) -> tuple[tuple[str, ...], bool]:
-    """What a module may import anywhere, and whether it also imports by computed names."""
-    try:
-        tree = ast.parse(content)
-    except (SyntaxError, ValueError):  # importing it will say so
-        return (), False
-    names, dynamic = [], False
-    for node in ast.walk(tree):
-        match node:
-            case ast.Import(aliases):
-                names += [alias.name for alias in aliases]
-            case ast.ImportFrom(module, aliases, level):
-                stem = "." * level + (f"{module}." if module else "")
-                names += [stem + alias.name for alias in aliases]
-            case ast.Call(ast.Name(called) | ast.Attribute(_, called), given) if called in _DYNAMIC:
-                dynamic = True
-                match given:
-                    case [ast.Constant(str(literal)), *_]:
-                        names.append(literal)
-    return tuple(names), dynamic
+    """What the module's import statements name, inside functions too."""
+    with suppress(SyntaxError, ValueError, ImportError):  # importing it will say so
+        for node in ast.walk(ast.parse(source.content)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                stem = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (f"{stem}.{alias.name}" for alias in node.names)
 
 
 class _Importer(Loader):

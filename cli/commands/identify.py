@@ -3,7 +3,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..options import AsJson, Out, default_folder
+from ..folders import output_folder
+from ..options import AsJson, Out
 from ..terminal import console, print_json, progress_bar, say
 
 _FLAGS = {"inputs": "input", "outputs": "output", "references": "reference"}
@@ -78,8 +79,7 @@ def command(
     if no_time and time:
         raise InputError("--time and --no-time contradict each other")
     file = files[0]
-    folder = out or default_folder(*map(str, files))
-    with progress_bar("steps") as progress:
+    with output_folder(out, *map(str, files)) as folder, progress_bar("steps") as progress:
         try:
             if out is not None and file.exists():  # before the work, so a bad folder costs none
                 make_report_folder(folder, "identify")

@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from ..options import AsJson, Jobs, Out, default_folder
+from ..folders import output_folder
+from ..options import AsJson, Jobs, Out
 from ..terminal import console, print_json, progress_bar, say
 
 
@@ -18,19 +19,18 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Set the papers' printed numbers beside ours, and redraw their figures."""
-    from ...harness.storage.files import make_report_folder
+    from ...harness.storage.files import make_report_folder, shelve
     from ...papers.reproduce import chosen_studies, reproduce
-    from ...reports.papers import document, passed, print_papers, write_papers
+    from ...reports.papers import FILES, document, passed, print_papers, write_papers
 
-    studies, folder = (
-        chosen_studies(papers or ()),
-        out or default_folder("reproduce", *papers or ()),
-    )
-    make_report_folder(folder, "reproduce")
-    with progress_bar("parts") as progress:
-        results = reproduce(studies, jobs, progress)
-    print_papers(results, console(stderr=as_json))
-    say(f"Report: {write_papers(results, folder)}")
+    studies = chosen_studies(papers or ())
+    with output_folder(out, "reproduce", *papers or ()) as folder:
+        make_report_folder(folder, "reproduce")
+        shelve(folder, FILES)  # so that no older report stands in for a study that stops
+        with progress_bar("parts") as progress:
+            results = reproduce(studies, jobs, progress)
+        print_papers(results, console(stderr=as_json))
+        say(f"Report: {write_papers(results, folder)}")
     if as_json:
         print_json(document(results))
     raise typer.Exit(0 if passed(results) else 1)

@@ -1,8 +1,11 @@
+import shlex
+import sys
 from typing import Annotated
 
 import typer
 
-from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, Scheduler, Seeds, default_folder
+from ..folders import output_folder
+from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, Scheduler, Seeds
 from ..terminal import console, print_json, progress_bar, say, stdout_guarded
 
 
@@ -28,6 +31,9 @@ def command(
     shams: Annotated[
         bool, typer.Option("--shams", help="Try stand-ins on each gate; fail if none trips it.")
     ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Also reuse stored trials that ran your own code.")
+    ] = False,
     out: Out = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -36,18 +42,25 @@ def command(
     from ...harness.plan import plan
     from ...harness.runner import execute, worker_count
     from ...harness.shams.scoring import with_shams
-    from ...harness.storage.store import RunFolder
+    from ...harness.storage.store import RunFolder, withdraw
     from ...reports.folder import write_reports
     from ...reports.text import document, print_run
 
-    with stdout_guarded():
-        workers = worker_count(jobs)
-        planned = plan(suites, seeds, seed, estimators or (), only or (), track)
-        planned = with_shams(planned) if shams else planned
-    with RunFolder(out or default_folder(*suites)) as folder:
-        with stdout_guarded(), progress_bar("trials") as progress:
-            result = execute(planned, workers, progress, folder, scheduler)
-        page = write_reports(result, folder.path)
+    with output_folder(out, *suites) as path:
+        withdraw(path)
+        with stdout_guarded():
+            workers = worker_count(jobs)
+            planned = plan(suites, seeds, seed, estimators or (), only or (), track)
+            planned = with_shams(planned) if shams else planned
+        with RunFolder(path) as folder:
+            try:
+                with stdout_guarded(), progress_bar("trials") as progress:
+                    result = execute(planned, workers, progress, folder, scheduler, resume)
+            except KeyboardInterrupt:
+                words = ["plantbench", *sys.argv[1:], *["--resume"] * (not resume)]
+                say(f"To go on: {shlex.join(words)}")
+                raise
+            page = write_reports(result, folder.path)
     print_run(result, console(stderr=as_json), console(stderr=True))
     if result.reused:
         say(f"Reused {result.reused} stored trials.")

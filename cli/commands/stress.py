@@ -2,7 +2,8 @@ from typing import Annotated
 
 import typer
 
-from ..options import AsJson, Estimators, FirstSeed, Jobs, Out, default_folder
+from ..folders import output_folder
+from ..options import AsJson, Estimators, FirstSeed, Jobs, Out
 from ..terminal import console, print_json, progress_bar, say, stdout_guarded
 
 
@@ -25,21 +26,24 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Raise the noise and each fault until each estimator breaks."""
-    from ...harness.storage.files import make_report_folder
+    from ...harness.storage.files import make_report_folder, shelve
     from ...harness.stressing.campaign import stress
-    from ...reports.stress import document, print_stress, write_stress
+    from ...reports.stress import FILES, document, print_stress, write_stress
     from ...scenarios import load
 
-    folder = out or default_folder("stress", scenario)
-    with stdout_guarded(), progress_bar("trials") as progress:
-        loaded = load(scenario)
-        make_report_folder(folder, "stress")
-        result = stress(
-            loaded, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (),
-            faults=faults or (), limit=limit, progress=progress,
-        )  # fmt: skip
-    print_stress(result, console(stderr=as_json))
-    say(f"Report: {write_stress(result, folder)}")
+    with output_folder(out, "stress", scenario) as folder:
+        if folder.is_dir():  # so that no older report stands in for a test that stops
+            make_report_folder(folder, "stress")
+            shelve(folder, FILES)
+        with stdout_guarded(), progress_bar("trials") as progress:
+            loaded = load(scenario)
+            make_report_folder(folder, "stress")
+            result = stress(
+                loaded, seeds=seeds, seed=seed, jobs=jobs, estimators=estimators or (),
+                faults=faults or (), limit=limit, progress=progress,
+            )  # fmt: skip
+        print_stress(result, console(stderr=as_json))
+        say(f"Report: {write_stress(result, folder)}")
     if as_json:
         print_json(document(result))
     raise typer.Exit(0 if result.curves else 1)

@@ -12,10 +12,12 @@ from ...core.models.greybox import GreyBoxModel
 from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.power import PowerModel
+from ...core.record import Record
 from ...estimators.numerics.scaling import Scaling
 from ...plants.engine.streams import Streams
 from ..metrics.base import Outcome
 from ..metrics.diagnosis import first_fault
+from .mistakes import Copycat, Opaque, idle_states
 
 # A spoiled estimate keeps a share of each value that each seed draws from this range.
 _KEPT = 0.25, 0.75
@@ -113,6 +115,15 @@ def _no_data(outcome: Outcome) -> Outcome | None:
     return replace(outcome, estimate=model)
 
 
+def _mistaken(make: Callable[[Record], Model]) -> Callable[[Outcome], Outcome | None]:
+    def sham(outcome: Outcome) -> Outcome | None:
+        if outcome.target != "plant" or not isinstance(outcome.estimate, Model):
+            return None
+        return replace(outcome, estimate=make(outcome.evidence.record))
+
+    return sham
+
+
 def _prior(outcome: Outcome) -> Outcome | None:
     """Of an estimator that has a method `prior`."""
     prior = getattr(outcome.estimator, "prior", None)
@@ -160,6 +171,8 @@ def _alarming(count: int) -> Callable[[Outcome], Outcome | None]:
 #: Each gives None where it cannot stand in.
 SHAMS: dict[str, Callable[[Outcome], Outcome | None]] = {
     "no data": _no_data,
+    "copies outputs": _mistaken(lambda like: Copycat(inner=idle_states(like, 0), dt=like.dt)),
+    "idle states": _mistaken(lambda like: Opaque(inner=idle_states(like), dt=like.dt)),
     "prior": _prior,
     "spoiled": _spoiled,
     "truth": _truth,

@@ -1,10 +1,14 @@
 """Writing results so that a file is either whole or as it was."""
 
 import json
+import logging
 import math
 import os
+import re
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +55,39 @@ def make_report_folder(folder: Path, command: str) -> None:
     if (folder / "run.json").exists() or (folder / JOURNAL).exists():
         raise InputError(f"{folder}: holds the results of plantbench run; choose another folder")
     for path in (folder / "report.html", folder / "summary.md"):
-        if path.is_file() and f"plantbench {command}".encode() not in path.read_bytes()[:1000]:
+        if path.is_file() and not is_report_of(path, command):
             raise InputError(f"{path}: is not from plantbench {command}; choose another folder")
+
+
+def is_report_of(path: Path, command: str) -> bool:
+    """Whether a file is a report that this command wrote."""
+    return path.is_file() and f"plantbench {command}".strip().encode() in path.read_bytes()[:1000]
+
+
+def new_shelf(folder: Path, date: str) -> Path:
+    """A free name under ``earlier``, which it announces, for files that are being replaced."""
+    stem = re.sub(r"\D", "", date)[:14] or "files"
+    places = (folder / "earlier" / f"{stem}-{number}" for number in count(1))
+    place = next(place for place in places if not place.exists())
+    make_folder(place.parent)
+    logging.getLogger("plantbench").warning("The earlier results are now in %s", place)
+    return place
+
+
+def shelve(folder: Path, names: Iterable[str]) -> None:
+    """Move those of these files that exist into one new folder under ``earlier``."""
+    if found := [folder / name for name in names if os.path.isfile(folder / name)]:
+        written = datetime.fromtimestamp(max(path.stat().st_mtime for path in found), UTC)
+        make_folder(place := new_shelf(folder, written.isoformat()))
+        for path in found:
+            path.rename(place / path.name)
+
+
+def write_keeping(folder: Path, files: Mapping[str, str]) -> None:
+    """Write files by name, and `shelve` those that they replace."""
+    shelve(folder, files)
+    for name, content in files.items():
+        write_atomically(folder / name, content)
 
 
 def strict_json(document: Any, indent: int | None = None) -> str:

@@ -63,7 +63,7 @@ class Journal:
             self.close()
             raise InputError(
                 f"{self._path}: cannot be written: {error.strerror}; the trials so far are kept, "
-                "and the same command resumes"
+                "and the same command with --resume goes on"
             ) from error
 
     def close(self) -> None:

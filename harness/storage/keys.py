@@ -8,6 +8,7 @@ from typing import Any
 
 from ...core.record import Record
 from ...core.settings import Settings
+from ...plants.fmu import FMU
 from ...scenarios.sources import is_users
 from ..plan import PlannedCase
 from ..workers.packing import Packer, versions
@@ -16,6 +17,9 @@ from ..workers.packing import Packer, versions
 _NOT_KEYED = {
     "description", "seeds", "max_failure_rate", "estimators", "metrics", "rank_by", "sweep", "gates"
 }  # fmt: skip
+#: Starts the key of a trial that runs a user's code, which may read what no key can know of.
+USERS = "users-"
+_CODE = b"a user's code"
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,15 @@ class Keyer:
                 track,
                 sorted(each.model_fields_set),
             ]
-            trials[each.label] = self._digest([shared, each, entry])
+            trials[each.label] = self._digest([shared, each, entry], shared.startswith(USERS))
         return CaseKeys(shared, trials)
 
-    def _digest(self, value: Any) -> str:
+    def _digest(self, value: Any, is_users: bool = False) -> str:
         digest = hashlib.sha256()
         for part in self._parts(value):
+            is_users |= part is _CODE
             digest.update(b"%d:%b" % (len(part), part))
-        return digest.hexdigest()[:32]
+        return USERS * is_users + digest.hexdigest()[:32]
 
     def _parts(self, value: Any) -> Iterator[bytes]:
         if value is None or type(value) in (bool, int, float, str):
@@ -71,18 +76,16 @@ class Keyer:
             yield from (signal.tobytes() for signal in signals if signal is not None)
         else:
             pickled, code = self._packer.pickled(value)
-            yield pickled
-            yield from self._parts(sorted(code.stamps.items()))
-            for name, source in sorted(code.sources.items()):
-                yield from (name.encode(), source.content)
-            yield from self._parts(sorted(code.variables))
-            yield from (content for _, content in sorted(code.variables.items()))
+            yield from (_CODE, pickled)
+            yield from (source.content for _, source in sorted(code.sources.items()))
 
     def _settings(self, settings: Settings) -> Iterator[bytes]:
         declared = type(settings)
         foreign = is_users(declared.__module__) or declared.__module__ == "__main__"
         fields = {key: getattr(settings, key) for key in declared.model_fields}
         yield from self._parts([declared if foreign else str(declared), fields])
+        if isinstance(settings, FMU):
+            yield _CODE
         file = fields.get("file")
         if isinstance(file, str) and Path(file).is_file():
             if file not in self._files:

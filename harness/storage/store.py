@@ -2,13 +2,10 @@
 
 import contextlib
 import hashlib
-import logging
 import os
-import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,9 +17,9 @@ from ..results import Run
 from ..table import FIXED, groups
 from ..trial import Status, TrialResult
 from . import journal
-from .files import JOURNAL, make_folder, strict_json, write_atomically
-from .journal import Stored
-from .manifest import FORMAT
+from .files import JOURNAL, is_report_of, make_folder, new_shelf, strict_json, write_atomically
+from .journal import Journal, Stored
+from .manifest import FORMAT, migrated
 
 # ``run.json`` vouches for the others, so it comes last and goes first.
 _DATA = ("trials.parquet", "exhibits.json", "run.json")
@@ -67,7 +64,7 @@ class RunFolder:
     def stored(self, wanted: set[str]) -> Iterator[Stored]:
         """The results with these keys that did not fail, of the last run and of unfinished ones."""
         manifest = _manifest(self.path) if (self.path / "run.json").exists() else {}
-        if wanted & _keys(manifest).keys() and _is_intact(self.path, manifest):
+        if wanted & _keys(manifest) and _is_intact(self.path, manifest):
             yield from _reusable(load_run(self.path), wanted)
         yield from (each for each in journal.read(self.path / JOURNAL) if each.key in wanted)
 
@@ -103,24 +100,48 @@ class RunFolder:
     def _shelve(self) -> None:
         """Keep what was here, unless the new run holds every one of its trials."""
         was_run = (self._old / "run.json").exists()
-        old = _manifest(self._old) if was_run else {}
-        new = _keys(_manifest(self.path))
-        covered = _keys(old) and all(
-            key in new and seeds[0] in new[key] and seeds[-1] in new[key]
-            for key, seeds in _keys(old).items()
-        )
-        if covered or not any(self._old.iterdir()):
+        if was_run:
+            _remove_reports(self._old)
+        is_spent = was_run and {file.name for file in self._old.iterdir()} <= set(_DATA)
+        if not any(self._old.iterdir()) or (is_spent and _is_held(self._old, self.path)):
             self._old.rename(self._old.with_name(".spent-run"))
         else:
-            for name in _REPORTS if was_run else ():
-                (self._old / name).unlink(missing_ok=True)
-            stem = re.sub(r"\D", "", old.get("created", ""))[:14] or "files"
-            places = (self.path / "earlier" / f"{stem}-{number}" for number in count(1))
-            place = next(place for place in places if not place.exists())
-            place.parent.mkdir(exist_ok=True)
-            self._old.rename(place)
-            logging.getLogger("plantbench").warning("The earlier results are now in %s", place)
+            created = _manifest(self._old)["created"] if was_run else "files"
+            self._old.rename(new_shelf(self.path, created))
         shutil.rmtree(self._old.with_name(".spent-run"), ignore_errors=True)
+
+
+def withdraw(folder: Path) -> None:
+    """Before anything can stop a run: see that the one before it cannot pass in its place.
+
+    Its trials stay, and ``plantbench report`` can write its reports again.
+    """
+    if os.path.isfile(folder / "run.json"):
+        with RunFolder(folder):
+            Journal(folder / JOURNAL).close()
+            _remove_reports(folder)
+
+
+def _remove_reports(folder: Path) -> None:
+    """Not kept under ``earlier`` either, where a CI server would still find ``junit.xml``."""
+    for name in _REPORTS:
+        if is_report_of(folder / name, "" if name == "junit.xml" else "run"):
+            (folder / name).unlink()
+
+
+def _is_held(old: Path, new: Path) -> bool:
+    """Whether the new run has each trial of the old one, with the same settings and results."""
+    try:
+        before, after = load_run(old), load_run(new)
+    except InputError:
+        return False
+    columns = before.trials.columns.drop(["fit_seconds", "curve", "traceback"], errors="ignore")
+    has_keys = _keys(before.manifest) and _keys(before.manifest) <= _keys(after.manifest)
+    if not has_keys or not columns.isin(after.trials.columns).all():
+        return False
+    place = ["scenario", "case", "estimator", "seed"]
+    earlier, later = (run.trials[columns].set_index(place) for run in (before, after))
+    return bool(earlier.equals(later.reindex(earlier.index)))
 
 
 def _move(source: Path, target: Path, names: tuple[str, ...]) -> None:
@@ -138,12 +159,11 @@ def _is_intact(folder: Path, manifest: dict[str, Any]) -> bool:
     return manifest.get("checksum") == _checksum(parts)
 
 
-def _keys(manifest: dict[str, Any]) -> dict[str, range]:
-    """The seeds for which a run holds each key."""
+def _keys(manifest: dict[str, Any]) -> set[str]:
     return {
-        key: range(manifest["first_seed"], manifest["first_seed"] + scenario["seeds"])
-        for scenario in manifest.get("scenarios", ())
-        for case in manifest.get("keys", {}).get(scenario["name"], {}).values()
+        key
+        for cases in manifest.get("keys", {}).values()
+        for case in cases.values()
         for key in (case["exhibit"], *case["trials"].values())
     }
 
@@ -177,7 +197,9 @@ def load_run(folder: str | Path) -> Run:
     folder = Path(folder)
     if not os.path.isfile(folder / "run.json"):
         if is_unfinished(folder):
-            raise InputError(f"{folder}: the run is unfinished; the same command resumes it")
+            raise InputError(
+                f"{folder}: the run is unfinished; the same command with --resume goes on"
+            )
         raise InputError(f"{folder}: not a run folder: it has no run.json")
     manifest, path = _manifest(folder), folder / "trials.parquet"
     try:
@@ -190,7 +212,7 @@ def load_run(folder: str | Path) -> Run:
     exhibits = _document(folder / "exhibits.json")
     if _manifest(folder) != manifest:
         raise InputError(f"{folder}: another run replaced it while it was being read")
-    return Run(manifest, trials, exhibits)
+    return Run(migrated(manifest), trials, exhibits)
 
 
 def _document(path: Path) -> Any:
