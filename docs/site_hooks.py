@@ -13,7 +13,11 @@ from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[1]
 # The site's pages from outside docs/.
-OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+OUTSIDE = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CHANGELOG.md": "changelog.md",
+}
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:|/)[^)#\s]+(?=[)#])")
 CODE = re.compile(r"(^```.*?^```|`[^`\n]*`)", re.M | re.S)
 SECTIONS = {"api": "Python API"}

@@ -105,7 +105,7 @@ def compare(
     found = [
         item
         for key, (case, group) in before.items()
-        for item in _changes(case, group, *after.get(key, (None, None)), unlike)
+        for item in _changes(case, group, unlike, *after.get(key, (None, None)))
     ]
     changes = [each for each in found if isinstance(each, Change)]
     changes += _judged([each for each in found if isinstance(each, _Tested)], min_effect, alpha)
@@ -135,7 +135,7 @@ def _groups(*runs: Run) -> Iterator[dict[tuple[str, str, str], tuple[CaseResult,
 
 
 def _changes(
-    case: CaseResult, old: Group, new_case: CaseResult | None, new: Group | None, unlike: set[str]
+    case: CaseResult, old: Group, unlike: set[str], new_case: CaseResult | None, new: Group | None
 ) -> Iterator[Change | _Tested]:
     """The metrics in `unlike` mean something else in each run."""
     blank = Change(old.scenario, case.values, old.estimator, "", "missing")

@@ -27,8 +27,8 @@ def feedback_for(record: Record, true: LinearModel | None) -> StateSpaceModel | 
         return StateSpaceModel(a=a, b=b, c=c, d=d)
     if true is None:
         return None
-    spreads = (np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1) for x in (record.u, record.y))
-    found = lqg_regulator(true.without_noise(), *spreads)
+    u, y = (np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1) for x in (record.u, record.y))
+    found = lqg_regulator(true.without_noise(), u, y)
     plant = found.model
     a = plant.a - found.observer @ plant.c - (plant.b - found.observer @ plant.d) @ found.feedback
     return StateSpaceModel(a=a, b=found.observer, c=found.feedback)
@@ -47,18 +47,20 @@ def run_in_loop(model: Model, record: Record, feedback: StateSpaceModel) -> tupl
     size[size == 0] = 1
     rest = np.zeros(len(feedback.a))
     sensitivity = _sensitivity(model, record[:_WINDOW], feedback, _PULSE * size)
-    settled, stepped, window = 0, 0, _SHORTEST
+    settled, stepped, window, y = 0, 0, _SHORTEST, record.y[:0]
     while settled < len(u):
         # One run checks the last step, and shows what the next has to mend.
         end = min(stepped + window, len(u))
         last = max(stepped - 1, 0)
         u[stepped:end] = record.u[stepped:end] + (u[last] - record.u[last])
-        y = run_shown(model, record[:end], u[:end])
+        earlier, y = y[:settled], run_shown(model, record[:end], u[:end])
         defect = (record.u[:end] + feedback.run(record.y[:end] - y, rest) - u[:end])[settled:]
         reach = size + np.abs(u[: settled + 1] - record.u[: settled + 1]).max(axis=0)
         if not (np.abs(defect[0]) + reach < _ESCAPED * size).all():
             return np.full(u.shape, np.inf), np.full(record.y.shape, np.inf)
         holds = (np.abs(defect) <= _TOLERANCE * reach).all(axis=1)
+        # A model that looks ahead changes its past with each run, so one step has to do.
+        holds[: stepped - settled] |= not np.allclose(earlier[:-1], y[: len(earlier)][:-1], atol=0)
         good = int(np.append(holds, False).argmin())
         settled += good
         defect = defect[good : good + window]

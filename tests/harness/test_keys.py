@@ -9,7 +9,7 @@ import pytest
 
 from plantbench.harness.plan import plan
 from plantbench.harness.storage import keys
-from plantbench.harness.storage.keys import Keyer
+from plantbench.harness.storage.keys import USERS, Keyer
 from plantbench.harness.workers import packing
 from plantbench.harness.workers.packing import Packer
 
@@ -43,7 +43,6 @@ def test_settings(loop, write, change, same):
         ("import near", "near.py"),
         ("import near", "far.py"),
         ("from kit import inner", "kit/deep/leaf.py"),
-        ("import importlib; importlib.import_module('f' + 'ar')", "far.py"),
     ],
 )
 def test_users_source(loop, write, tmp_path, statement, edited):
@@ -113,3 +112,31 @@ def test_a_measured_record_travels_with_its_case(write):
     parcel = Packer().parcel(plan([write({"plant": plant})])[0].cases[0])
     file.unlink()
     assert len(pickle.loads(parcel.content).prepare(0, {}).record) == 20
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"plant": {"kind": "mine.py:plant"}},
+        {"metrics": [{"kind": "mine.py:metric"}]},
+        {"reference": {"kind": "mine.py:Noise"}},
+        {"estimators": [{"kind": "each-output", "estimators": {"kind": "mine.py:fit"}}]},
+    ],
+)
+def test_a_users_code_is_noticed_wherever_it_stands(loop, write, change):
+    code = """
+from plantbench.core import PolynomialModel
+from plantbench.plants.signals.standard import White
+plant = PolynomialModel(b=[0, 0.1])
+def metric(estimate, record, truth): ...
+def fit(record): ...
+class Noise(White): ...
+"""
+    write(code, "mine.py")
+    assert key(write(loop | change)).startswith(USERS)
+
+
+def test_no_bundled_trial_counts_as_a_users():
+    for each in plan(["all", "league"]):
+        found = Keyer(Packer()).keys(each.cases[0]).trials.values()
+        assert not any(key.startswith(USERS) for key in found)

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from plantbench.core import InputError
+from plantbench.core import InputError, PolynomialModel
 from plantbench.harness import run
 from plantbench.harness.comparison import compare
 from plantbench.harness.storage.store import RunFolder, load_run
@@ -45,6 +45,7 @@ def test_after_kill_ctrl_c_and_a_full_disk(
 
     def start(**options):
         command = [sys.executable, "-m", "plantbench.cli", "run", path, "--jobs", "1", "--out", out]
+        command += ["--resume"] * out.exists()
         return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, **options)
 
     def stored():
@@ -59,7 +60,9 @@ def test_after_kill_ctrl_c_and_a_full_disk(
             pass
         family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
         process.send_signal(ending)
-        assert "Traceback" not in process.communicate(timeout=60)[1]
+        said = process.communicate(timeout=60)[1]
+        assert "Traceback" not in said
+        assert (f"--out {out} --resume\n" in said) == (code == 130)
         assert (process.returncode, alive(family)) == (code, [])
         stuck.unlink()
     monkeypatch.delenv("STICK_AT")
@@ -67,16 +70,16 @@ def test_after_kill_ctrl_c_and_a_full_disk(
 
     room = (journal.stat().st_size + 5000,) * 2
     process = start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, room))
-    assert "the same command resumes" in process.communicate(timeout=120)[1]
+    assert "the same command with --resume" in process.communicate(timeout=120)[1]
     assert process.returncode == 2
     assert not journal.read_bytes().endswith(b"\n")
-    with pytest.raises(InputError, match="unfinished"):
+    with pytest.raises(InputError, match="did not finish"):
         compare(out, out)
 
-    resumed, unbroken = run(path, jobs=1, out=out), run(path, jobs=1)
+    resumed, unbroken = run(path, jobs=1, out=out, resume=True), run(path, jobs=1)
     assert 20 < resumed.reused < 60
     assert_same(resumed, unbroken)
-    again = run(path, out=out)
+    again = run(path, out=out, resume=True)
     assert again.reused == 60
     assert_same(again, unbroken)
     assert_same(load_run(out), unbroken)
@@ -98,3 +101,19 @@ def test_an_edit_runs_only_that_estimator_again_and_the_old_run_is_kept(loop, wr
     assert edited.reused == 4
     for result, gain in ((earlier, 1), (edited, 2)):
         assert set(result.trials.query("estimator == 'fit'")["param:b1"]) == {gain}
+
+
+def test_a_users_trials_run_again_and_an_old_run_is_kept_if_it_differs(loop, write, tmp_path):
+    file = write("1.0", "gain.txt")
+
+    def fit(record):
+        return PolynomialModel(b=[0, float(file.read_text())])
+
+    def outcome(**options):
+        found = run(write(loop), estimators=[fit], jobs=1, out=tmp_path / "out", **options)
+        kept = len(list(tmp_path.glob("out/earlier/*")))
+        return found.reused, found.trials["param:b1"].iloc[-1], kept
+
+    assert (outcome(), outcome()) == ((0, 1, 0), (4, 1, 0))
+    write("2.0", "gain.txt")
+    assert (outcome(resume=True), outcome()) == ((8, 1, 0), (4, 2, 1))

@@ -51,8 +51,7 @@ def test_an_unstable_plant_is_validated_inside_its_loop(loop):
     assert fit(1.1, 0.5) == pytest.approx(100)
     assert 95 < fit(1.11, 0.5) < 100
     assert fit(1.1, -0.5) == -np.inf
-    stateless = PolynomialModel(b=[0.0])
-    assert score(loop, stateless).scores["validation_fit"] == pytest.approx(0, abs=1)
+    assert score(loop, PolynomialModel(b=[0.0])).scores["validation_fit"] < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_detectors_get_their_own_shams_and_their_picture(tmp_path):
     assert tripped["false_alarm"] == ("always alarms",)
     assert tripped["detected"] == ("never alarms", "spoiled")
     assert tripped["misdiagnosed"] == tripped["param:fault_size"] == ("spoiled",)
-    assert json.loads((tmp_path / "out" / "run.json").read_text())["format"] == 2
+    assert json.loads((tmp_path / "out" / "run.json").read_text())["format"] == 3
     stored = load_run(tmp_path / "out")
     time, size, limit = np.reshape(stored.trials["curve"][0], (-1, 3)).T
     assert time[(size > limit) & (limit > 0)][0] == time[limit < 0][0]

@@ -11,8 +11,6 @@ import pytest
 import plantbench.core
 from plantbench.core import PlantbenchError, PlantbenchWarning
 from plantbench.harness import run
-from plantbench.harness.plan import plan
-from plantbench.harness.storage.keys import Keyer
 from plantbench.harness.workers import packing, stopwatch
 from plantbench.harness.workers.packing import Packer
 
@@ -84,17 +82,10 @@ def _bare_python(monkeypatch, tmp_path):
 
 @pytest.mark.usefixtures("_bare_python")
 def test_a_worker_has_the_callers_search_path_and_variables(method, loop, write, tmp_path):
-    def key():
-        case = plan([path], estimators=[method.fit])[0].cases[0]
-        return Keyer(Packer()).keys(case).trials["fit"]
-
     path = write(loop | {"seeds": 1})
-    before = key()
-    assert key() == before
     method.NA, method.TABLE["gain"], method.WEIGHTS[0], method.OPTIONS.gain = 2, 3, 4, 5
     method.Options.limit, method.part, sys.modules["tuning"].GAIN = 6, lambda: 7, 8
     method.fit.__kwdefaults__["scale"] = 9
-    assert key() != before
     write(SCRIPT, "calling_script.py")
     added = [method.fit, method.Kindless, *importlib.import_module("calling_script").fits]
     trials = run(path, estimators=added, only=["fit", "Kindless", "<lambda>"], jobs=1).trials
