@@ -1,6 +1,7 @@
 """Records, models and errors: what plants, estimators and the harness have in common."""
 
 from .control_law import ControlLaw
+from .decimation import decimate
 from .errors import (
     ConvergenceWarning,
     DivergedError,
@@ -13,12 +14,13 @@ from .errors import (
     PlantbenchWarning,
     ReviewWarning,
 )
-from .maths.decimation import decimate
-from .maths.residuals import input_correlation_test, prediction_errors, whiteness_test
+from .findings import Finding
+from .maths.residuals import input_correlation_test, whiteness_test
 from .models.base import Estimate, Model
 from .models.continuous import ContinuousModel
 from .models.delta import DeltaModel
 from .models.fractions import LeftFractionModel, RightFractionModel
+from .models.free_run import prediction_errors
 from .models.linear import StateSpaceModel
 from .models.polynomial import PolynomialModel
 from .models.process import ProcessModel
@@ -36,6 +38,7 @@ __all__ = [
     "EstimationError",
     "ExcitationWarning",
     "ExtrapolationWarning",
+    "Finding",
     "InputError",
     "LeftFractionModel",
     "Model",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class PlantbenchError(Exception):
@@ -46,6 +47,9 @@ class DivergedError(PlantbenchError):
 
 class PlantbenchWarning(UserWarning):
     """Base of the warnings that a result should not be taken at face value."""
+
+    finding: Any = None
+    """The `Finding` that it stands for, where it was made from one."""
 
 
 class ConvergenceWarning(PlantbenchWarning):

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import EstimationError
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.scaling import Scaling
 from ..core.models.bilinear import BilinearModel
 from ..core.record import Record
 from ..core.settings import Count, Order
 from .base import Lags, PlantEstimator, Table
-from .numerics.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
-from .numerics.scaling import Scaling
 
 
 class BilinearARX(PlantEstimator[BilinearModel]):

@@ -14,12 +14,12 @@ from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError
 from ..core.maths.filtering import filtered
 from ..core.maths.polynomials import root_radius
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.scaling import Scaling
 from ..core.models.controller import ControllerModel, GeneralControllerModel
 from ..core.record import Record
 from ..core.settings import Count, Interval, Order, Positive
 from .base import Estimator
-from .numerics.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
-from .numerics.scaling import Scaling
 from .numerics.windup import fitted_observer
 
 #: A scaled residual below this is the rounding of the arithmetic.

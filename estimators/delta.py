@@ -14,14 +14,14 @@ from ..core.arrays import Array
 from ..core.errors import EstimationError, SettingError
 from ..core.maths.delta import sampling_zero_factor
 from ..core.maths.recursions import run_states
+from ..core.maths.regression import inverse_gram, joined, least_squares, mark_undetermined
+from ..core.maths.scaling import Scaling
 from ..core.models.base import Model
 from ..core.models.continuous import ContinuousModel
 from ..core.models.delta import DeltaModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Positive
 from .base import Lags, LinearEstimator, Table
-from .numerics.regression import inverse_gram, joined, least_squares, mark_undetermined
-from .numerics.scaling import Scaling
 
 M = TypeVar("M", bound=Model)
 

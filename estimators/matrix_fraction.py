@@ -14,15 +14,15 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ..core.maths.block_forms import latent_roots
-from ..core.maths.residuals import prediction_errors
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.scaling import Scaling
 from ..core.models.fractions import LeftFractionModel
+from ..core.models.free_run import prediction_errors
 from ..core.record import Record
 from ..core.settings import Count, Order
 from .base import E, Lags, LinearEstimator, Table
 from .numerics.constraints import Constrained
 from .numerics.matrix_noise import FilteredRegression, divide
-from .numerics.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
-from .numerics.scaling import Scaling
 from .numerics.search import minimise
 from .review.bias import ITERATIONS, is_white, widened
 from .structure.adapting import without_gaps

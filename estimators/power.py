@@ -13,13 +13,13 @@ from pydantic import Field
 from ..core.arrays import Array
 from ..core.errors import EstimationError, SettingError, unknown
 from ..core.maths.criteria import robust_sd
+from ..core.maths.regression import inverse_gram, joined, least_squares, mark_undetermined
+from ..core.maths.scaling import Scaling
 from ..core.models.power import PowerModel
 from ..core.record import Record
 from ..core.settings import Positive
 from .base import Estimator
 from .numerics.recursive import recursive_least_squares
-from .numerics.regression import inverse_gram, joined, least_squares, mark_undetermined
-from .numerics.scaling import Scaling
 
 _TUKEY = 4.685  # 95% efficient under Gaussian noise
 

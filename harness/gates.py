@@ -98,12 +98,14 @@ def check_gate(gate: Gate, case: "CaseResult") -> Iterator[GateResult]:
 
 
 def _covered(gate: Gate, case: "CaseResult") -> list[str | None]:
-    """The estimators of a gate that names none."""
-    exempt = {gate.relative_to, *case.exempt.get(gate.metric.partition(":")[0], ())}
+    """The estimators of a gate that names none: all of the same target as one with the score."""
+    scored = {name for name, group in case.groups.items() if _scored(gate, group).any()}
+    targets = {case.targets.get(name) for name in scored}
     return [
         name
-        for name, group in case.groups.items()
-        if name not in exempt and (gate.max_missing_rate < 1 or _scored(gate, group).any())
+        for name in case.groups
+        if name != gate.relative_to
+        if name in scored or (gate.max_missing_rate < 1 and case.targets.get(name) in targets)
     ]
 
 

@@ -50,8 +50,8 @@ class CaseResult:
     key: str
     groups: dict[str, Group]
     better: dict[str, str | None]
-    exempt: dict[str, list[str]]
-    """By gated metric, the estimators of something that it does not score."""
+    targets: dict[str, str]
+    """What each estimator estimates."""
 
     @property
     def values(self) -> dict[str, Any]:
@@ -125,9 +125,9 @@ class Run(Shown):
         found: dict[tuple[str, str], dict[str, Group]] = {}
         for group in groups(self.trials):
             found.setdefault((group.scenario, group.case), {})[group.estimator] = group
-        exempt = self.manifest["exempt"]
+        better, targets = self.manifest["better"], self.manifest["targets"]
         return [
-            CaseResult(scenarios[name], key, members, self.manifest["better"], exempt.get(name, {}))
+            CaseResult(scenarios[name], key, members, better, targets.get(name, {}))
             for (name, key), members in found.items()
         ]
 

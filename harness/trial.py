@@ -146,7 +146,7 @@ def run_trial(
             keep(estimate)
             scores = scores_of(outcome, metrics)
             is_asked = any(metric.kind == CONTESTED for metric in metrics)
-            if evidence.scenario.track and is_asked and CONTESTED not in scores:
+            if is_asked and evidence.scenario.track and CONTESTED not in scores:
                 cause = "the output never moves" if outcome.answer else "the estimate is no model"
                 raise NotApplicableError(f"there is no {CONTESTED} to rank by: {cause}")
             curve = curve_of(outcome) if with_curve else None

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import Field
 
 from ..core.errors import SettingError
-from ..core.maths.gaps import SHORT_GAP
+from ..core.gaps import SHORT_GAP
 from ..core.settings import ONE_OR_MORE, Count, NonNegative, Order, Positive, Settings
 
 Column: TypeAlias = str | Count

@@ -14,7 +14,7 @@ class Gate(Settings):
     """A limit on one statistic of one metric, checked in every case of the sweep."""
 
     estimator: str | None = None
-    """The estimator's name; if left out, all that estimate what the metric is about."""
+    """The estimator's name; if left out, all that estimate the same as one with the score."""
     metric: str
     """Such as ``response_error`` or ``param:a1``."""
     statistic: Statistic = "median"

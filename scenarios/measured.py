@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ..core.errors import SettingError
-from ..core.maths.gaps import held_out_from
+from ..core.gaps import held_out_from
 from ..core.record import Record
 from ..plants.base import Plant
 from ..reading.options import ReadOptions

@@ -17,6 +17,7 @@ BLOCK = re.compile(r"^```(python|toml|console|csv)\n(.*?)^```", re.MULTILINE | r
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = [
     "core",
+    "assessment",
     "plants",
     "estimators",
     "design",

@@ -8,9 +8,6 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, columns
 from ..errors import InputError
-from ..models.base import Model
-from ..models.stacked import StackedModel, outputs_of
-from ..record import Record
 from .criteria import Z95
 
 
@@ -30,18 +27,6 @@ class CorrelationTest:
     def p_value(self) -> float:
         """How often a right model gives a statistic this large; below 0.01 is clear evidence."""
         return float(scipy.special.chdtrc(self.degrees, self.statistic)) if self.degrees else 1.0
-
-
-def prediction_errors(model: Model, record: Record) -> Array:
-    """The one-step errors, shape (samples, outputs), with the initial state fitted to the record.
-
-    For a model that does not describe the noise they are the errors of its free run.
-    """
-    if isinstance(model, StackedModel) and model.shape[0] == record.y.shape[1]:
-        return np.hstack(list(map(prediction_errors, model.parts, outputs_of(record))))
-    if type(model).predict is not Model.predict:  # a user's own, which need not take initial_from
-        return np.asarray(record.y - model.predict(record))
-    return np.asarray(record.y - model.predict(record, initial_from=len(record)))
 
 
 def whiteness_test(residuals: ArrayLike, lags: int = 20, fitted: int = 0) -> CorrelationTest:

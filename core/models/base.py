@@ -6,18 +6,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, columns, frozen
 from ..errors import InputError, NotApplicableError
+from ..findings import Finding
 from ..notebook import Block, Shown, Table, Verbatim
 from ..record import Record, labelled, numbered
 from . import storage
 from .forecast import Forecast, forecast
 from .uncertainty import Band, propagated
+
+if TYPE_CHECKING:
+    from .dynamics import Dynamics
+
+#: What a parameter describes: the response, its dead time, the noise, or an offset or drift.
+Role: TypeAlias = Literal["response", "delay", "noise", "level"]
 
 # So many samples, beyond one for each state, give the first initial state of a prediction.
 _FIRST_SAMPLES = 20
@@ -41,6 +48,8 @@ class Estimate(Shown, ABC):
     """In the order of `parameters`. A parameter that the data do not determine has variance inf."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """What else the method found, such as its loss for each candidate delay."""
+    findings: Sequence[Finding] = ()
+    """What its fit and its own record say against it, the gravest first."""
 
     @property
     @abstractmethod
@@ -195,6 +204,49 @@ class Model(Estimate):
     def _predict(self, record: Record, horizon: int, initial_from: int) -> Array:
         """`predict` for checked arguments. A model of the noise overrides this."""
         return self.simulate(record, initial_from)
+
+    @property
+    def linear(self) -> "Dynamics | None":
+        """Itself as a model that answers linear questions; None if it is not linear."""
+        return None
+
+    @property
+    def pole_radius(self) -> float:
+        """The largest modulus of a discrete pole that it shows, or 0; below 1 is stable."""
+        return 0.0
+
+    @property
+    def delay(self) -> tuple[int, ...] | None:
+        """The lag `nk` of each input's first effect, where the structure states one."""
+        return None
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        """What each parameter describes, by its name."""
+        import re
+
+        def role(name: str) -> Role:
+            if self.comparable and re.match(r"[cCd]\d", name):
+                return "noise"
+            if re.match("offset|drift", name):
+                return "level"
+            return "delay" if name.startswith("dead_time") else "response"
+
+        return {name: role(name) for name in self.parameters}
+
+    @property
+    def free_parameters(self) -> int:
+        """How many numbers were fitted, less those that only choose a basis or share out a gain."""
+        return int(self.details.get("free_parameters", len(self.parameters)))
+
+    @property
+    def run_parameters(self) -> int:
+        """Those of them that shape its free run, which leaves out a noise model's."""
+        return self.free_parameters - list(self.roles.values()).count("noise")
+
+    def at_rest(self, u: Array) -> Self:
+        """A copy that starts in equilibrium at inputs `u`, shape (inputs,), where it can."""
+        return self
 
     @property
     def state_count(self) -> int:

@@ -100,6 +100,10 @@ class BlockOrientedModel(Model):
         return np.split(vector, np.cumsum([_size(block) for block in self.blocks]))
 
     @property
+    def pole_radius(self) -> float:
+        return max(getattr(block, "pole_radius", 0.0) for block in self.blocks)
+
+    @property
     def lead(self) -> int:
         """The first samples, which depend on inputs from before the record, and not through 1/F."""
         return sum(max(map(_lead, layer)) for layer in self.layers)

@@ -33,9 +33,16 @@ class Dynamics(Model):
     def without_noise(self) -> "StateSpaceModel":
         """The sampled state-space form of the free run."""
 
+    @abstractmethod
+    def state_space(self) -> "StateSpaceModel":
+        """The discrete innovations form at this model's `dt`."""
+
+    @property
+    def linear(self) -> "Dynamics | None":
+        return self
+
     @property
     def pole_radius(self) -> float:
-        """The largest modulus of a discrete pole; below 1 is stable."""
         return float(np.abs(np.linalg.eigvals(self.without_noise().a)).max(initial=0.0))
 
     @property

@@ -1,6 +1,5 @@
 """Linear models. Each simulates and predicts through its state-space form."""
 
-from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -34,10 +33,6 @@ class LinearModel(Dynamics):
     noise_variance: Array | float | None = None
     """Of the innovations; a matrix for several outputs."""
 
-    @abstractmethod
-    def state_space(self) -> "StateSpaceModel":
-        """The discrete innovations form at this model's `dt`."""
-
     def without_noise(self) -> "StateSpaceModel":
         """The state-space form of the free run, less any state that only the noise moves."""
         return self.state_space()
@@ -54,10 +49,8 @@ class LinearModel(Dynamics):
         matrices = system.a, system.b, system.c, system.d
         return Realisation(*matrices, self.dt, np.zeros(self.shape)).connected()
 
-    @property
-    def delay(self) -> tuple[int, ...] | None:
-        """The lag `nk` of each input's first effect, where the structure states one."""
-        return None
+    def at_rest(self, u: Array) -> Self:
+        return replace(self, operating_input=u)
 
     @property
     def has_noise(self) -> bool:
@@ -183,6 +176,18 @@ class StateSpaceModel(LinearModel):
 
     def state_space(self) -> "StateSpaceModel":
         return self
+
+    @property
+    def free_parameters(self) -> int:
+        outputs, inputs = self.shape
+        per_state = inputs + outputs + outputs * bool(self.k.any())
+        constants = outputs * bool(self.offset.any() or self.drift.any())
+        counted = len(self.a) * per_state + int(np.count_nonzero(self.d)) + constants
+        return int(self.details.get("free_parameters", counted))
+
+    @property
+    def run_parameters(self) -> int:
+        return self.free_parameters - int(np.count_nonzero(self.k))
 
     @cached_property
     def with_stable_predictor(self) -> "StateSpaceModel":

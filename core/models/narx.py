@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, ConstMatrix, ConstVector, IndexTable, Matrix, Vector
+from ..gaps import bridged
 from ..maths.compiled import Kernel
-from ..maths.gaps import bridged
 from ..maths.monomials import evaluated, renumbered
 from ..record import Record
 from .black_box import START_WINDOW, BlackBox, fitted_start, widened

@@ -65,6 +65,25 @@ class StackedModel(Dynamics):
         return max(part.state_count for part in self.parts)
 
     @property
+    def linear(self) -> Self | None:
+        return self if all(part.linear for part in self.parts) else None
+
+    @property
+    def pole_radius(self) -> float:
+        return max(part.pole_radius for part in self.parts)
+
+    @property
+    def free_parameters(self) -> int:
+        return sum(part.free_parameters for part in self.parts)
+
+    @property
+    def run_parameters(self) -> int:
+        return sum(part.run_parameters for part in self.parts)
+
+    def at_rest(self, u: Array) -> Self:
+        return replace(self, parts=[part.at_rest(u) for part in self.parts])
+
+    @property
     def noise_variance(self) -> Array | None:
         """Diagonal, from those of the parts; None unless each states one."""
         stated = [getattr(part, "noise_variance", None) for part in self.parts]

@@ -3,18 +3,19 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, unknown
+from ..findings import Finding
 from ..nesting import parsed_json
 from ..registry import classes_in
 
-# Format 1 lacks the signals' names and units, and format 2 the range that a block-oriented model
-# has seen. Their defaults stand in.
-FORMAT = 3
+# Format 1 lacks the signals' names and units, format 2 the range that a block-oriented model
+# has seen, and format 3 the findings. Their defaults stand in.
+FORMAT = 4
 
 
 def dumps(model: object, base: type) -> str:
@@ -57,6 +58,8 @@ def _encode(value: Any, base: type) -> Any:
         return {"items": _encode(list(value.items()), base)}
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Finding):
+        return {"finding": asdict(value)}
     if isinstance(value, base) and (tag := vars(type(value)).get("tag")):
         saved = {field.name: getattr(value, field.name) for field in fields(value)}  # type: ignore[arg-type]
         return {"model": tag, "fields": {name: _encode(item, base) for name, item in saved.items()}}
@@ -74,6 +77,8 @@ def _decode(value: Any, classes: Mapping[str, type]) -> Any:
         return _decode(value["real"], classes) + 1j * _decode(value["imag"], classes)
     if "float" in value:
         return float(value["float"])
+    if "finding" in value:
+        return Finding(**value["finding"])
     if "items" in value:
         return dict(_decode(value["items"], classes))
     if value["model"] not in classes:

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..gaps import SHORT_GAP
 from ..maths.criteria import fit_percent
-from ..maths.gaps import SHORT_GAP, free_run
-from ..maths.residuals import input_correlation_test, prediction_errors, whiteness_test
+from ..maths.residuals import input_correlation_test, whiteness_test
 from ..models.base import Model
+from ..models.free_run import free_run, prediction_errors
 from ..record import Record
 from .axes import grid, label, legend, plain
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
+from ...core.maths.regression import autoregression
 from ...core.record import Record
 from ..base import Estimator
-from ..numerics.regression import autoregression
 from ..numerics.running import is_slow
-from ..numerics.size import plant_parameters
 from ..numerics.step_tests import is_step_test
 from ..polynomial import ARX
 from ..review.model_error import ModelError
@@ -181,7 +180,7 @@ class Contest:
         def simplest_first(entry: Entry) -> tuple[bool, bool, float]:
             is_nonlinear = can_prove and entry.family.is_nonlinear
             # No black box is the truth, so among those the aim is Akaike's, the least error.
-            rebate = is_nonlinear * plant_parameters(entry.fit.model) * (math.log(samples) - 2)
+            rebate = is_nonlinear * entry.fit.model.run_parameters * (math.log(samples) - 2)
             return is_suspect and entry.is_direct, is_nonlinear, entry.score - rebate / values
 
         finalists.sort(key=simplest_first)

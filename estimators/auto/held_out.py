@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, extent
+from ...core.maths.regression import autoregression
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.record import Record
 from ..base import Estimator
-from ..numerics.regression import autoregression
-from ..numerics.scaling import Scaling
 from ..structure.candidates import Candidate, Candidates
 from ..structure.criterion import disturbance
 from ..structure.search import Search

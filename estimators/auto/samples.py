@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array, extent
+from ...core.gaps import bridged
 from ...core.maths.criteria import robust_sd
-from ...core.maths.gaps import bridged
 from ...core.record import Record
 
 # A wild sample's error is this many robust deviations off those of its neighbours.

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.maths.regression import joined
 from ...core.models.block_oriented import Block, BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import CustomMap, LimitMap, StaticMap
 from ...core.record import Record
 from ...core.settings import Count, Orders
 from ..base import Lags, PlantEstimator, Table, one_or_each
-from ..numerics.regression import joined
 from ..polynomial import OE
 from .search import best_of, check_excitation
 from .start import SHARES, Form, Map, block_output, first_map, input_shapes, inverse, linear_block

@@ -7,11 +7,11 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.maths.regression import joined
 from ...core.models.block_oriented import Block, BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import SeriesMap, StaticMap
 from ...core.record import Record
-from ..numerics.regression import joined
 
 #: It gives None where the model cannot change that way.
 Change: TypeAlias = Callable[[BlockOrientedModel], BlockOrientedModel | None]

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning
+from ...core.maths.regression import inverse_gram, joined, normalised
+from ...core.maths.scaling import Scaling
 from ...core.models.block_oriented import Block, BlockOrientedModel, gathered
 from ...core.models.static_maps import StaticMap
 from ...core.record import Record
-from ..numerics.regression import inverse_gram, joined, normalised
-from ..numerics.scaling import Scaling
 from ..numerics.search import Minimum, minimise
 
 #: A mean square of scaled errors below this is rounding.

@@ -13,9 +13,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import pad
+from ...core.maths.regression import joined, lagged, least_squares
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
-from ..numerics.regression import joined, lagged, least_squares
 
 # Of more splits than this, an even selection is tried.
 _MOST_SPLITS = 300

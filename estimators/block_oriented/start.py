@@ -10,11 +10,11 @@ from pydantic import PlainValidator
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning, ExcitationWarning, unknown
+from ...core.maths.regression import joined, lagged, least_squares
+from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import CustomMap, LimitMap, SeriesMap, StaticMap
 from ...core.record import Record
-from ..numerics.regression import joined, lagged, least_squares
-from ..numerics.scaling import Scaling
 from ..polynomial import OE
 
 _BuiltIn: TypeAlias = Literal[

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.polynomials import pad
+from ...core.maths.regression import joined
 from ...core.maths.selection import bic
 from ...core.models.block_oriented import BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
@@ -18,7 +19,6 @@ from ...core.models.static_maps import SeriesMap, StaticMap
 from ...core.record import Record
 from ...core.settings import Count, Order, Orders
 from ..base import Lags, PlantEstimator, Table
-from ..numerics.regression import joined
 from ..polynomial import OE
 from .estimators import Hammerstein
 from .resizing import HIGHEST_ORDER, Change, parts_of, with_finer_map, with_pair, without_pair

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, NotApplicableError
+from ...core.maths.regression import inverse_gram, joined, lagged, mark_undetermined, sandwich
+from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags, LinearEstimator, Need, Table
-from ..numerics.regression import inverse_gram, joined, lagged, mark_undetermined, sandwich
-from ..numerics.scaling import Scaling
 from .equation import Equation, Pair
 
 

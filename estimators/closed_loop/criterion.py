@@ -15,8 +15,8 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.filtering import divide_rows, filtered, multiply_rows
 from ...core.maths.polynomials import add, is_stable, stabilise
+from ...core.maths.regression import joined, lagged, least_squares
 from ..numerics.pem.structure import RADIUS, monic
-from ..numerics.regression import joined, lagged, least_squares
 from ..numerics.search import Minimum, minimise
 from .equation import Equation, Pair, long_equation, reduced
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import stabilise
+from ...core.maths.regression import inverse_gram, joined, lagged, least_squares
 from ..numerics.pem.structure import monic
-from ..numerics.regression import inverse_gram, joined, lagged, least_squares
 
 #: One experiment's input and output, each of shape (samples,).
 Pair: TypeAlias = tuple[Array, Array]

@@ -20,12 +20,12 @@ from ...core.errors import (
 )
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import is_stable, root_radius, trim
+from ...core.maths.regression import inverse_gram, sandwich
 from ...core.record import Record
 from ...core.settings import Coefficients, Count, Order
 from ..base import Need
 from ..numerics.constraints import Constrained
 from ..numerics.pem.structure import monic
-from ..numerics.regression import inverse_gram, sandwich
 from .base import LoopEstimator, Signals, Solution
 from .criterion import Criterion, KnownLoop, open_loop, search
 from .equation import Pair, long_equation, reduced

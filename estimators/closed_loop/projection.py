@@ -10,11 +10,11 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError, ReviewWarning
 from ...core.maths.criteria import relative_error
 from ...core.maths.recursions import run_states
+from ...core.maths.regression import colour_of, joined, lagged
 from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ...core.settings import Count
 from ..base import E
-from ..numerics.regression import colour_of, joined, lagged
 from ..structure.adapting import without_gaps
 from .base import LoopEstimator, Signals, Solution
 from .criterion import open_loop

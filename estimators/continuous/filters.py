@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.conversions import zero_order_hold
 from ...core.maths.recursions import run_states
-from ..numerics.regression import joined, least_squares
+from ...core.maths.regression import joined, least_squares
 from .problem import Problem
 
 

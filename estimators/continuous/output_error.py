@@ -8,7 +8,7 @@ import scipy
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.conversions import zero_order_hold
-from ..numerics.regression import joined
+from ...core.maths.regression import joined
 from ..numerics.search import Minimum, minimise
 from .filters import FilteredEquation
 from .problem import FASTEST, Problem

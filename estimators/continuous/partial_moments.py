@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array
-from ..numerics.regression import inverse_gram, joined, least_squares
+from ...core.maths.regression import inverse_gram, joined, least_squares
 from .filters import FilteredEquation
 from .problem import Problem
 

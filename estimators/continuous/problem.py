@@ -16,11 +16,11 @@ from ...core.arrays import Array
 from ...core.control_law import ControlLaw
 from ...core.errors import EstimationError
 from ...core.maths.filtering import filtered
+from ...core.maths.scaling import Scaling
 from ...core.models.continuous import ContinuousModel
 from ...core.models.polynomial import as_polynomial
 from ...core.record import Record
 from ..controller import free_samples
-from ..numerics.scaling import Scaling
 
 #: Per sample. A pole further left has died out by the next sample, so the data cannot place it.
 FASTEST = 10.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ..numerics.regression import least_squares
+from ...core.maths.regression import least_squares
 from .filters import FilteredEquation
 from .output_error import OutputError
 from .partial_moments import projected

@@ -7,9 +7,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import add, multiply, stabilise
+from ...core.maths.regression import inverse_gram, joined, mark_undetermined, sandwich
 from ...core.models.continuous import ContinuousModel
 from ...core.models.process import ProcessModel
-from ..numerics.regression import inverse_gram, joined, mark_undetermined, sandwich
 from .problem import Problem, sampled_fraction
 
 _ONE = np.ones(1)

@@ -13,11 +13,11 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning, NotApplicableError
+from ...core.maths.scaling import Scaling
 from ...core.models.frequency_response import FrequencyResponse
 from ...core.record import Record
 from ...core.settings import NonNegative, Order, Positive
 from ..base import Estimator, Lags, Table
-from ..numerics.scaling import Scaling
 from .lines import every_line, excited_lines, given_lines, warn_if_only_feedback
 
 Frequencies: TypeAlias = Annotated[tuple[Positive, ...], Field(min_length=1)]

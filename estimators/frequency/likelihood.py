@@ -17,6 +17,8 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError, InputError, SettingError
 from ...core.maths.delta import delta_to_continuous, hold_map
 from ...core.maths.polynomials import pad
+from ...core.maths.regression import inverse_gram, mark_undetermined
+from ...core.maths.scaling import Scaling
 from ...core.models.continuous import ContinuousModel
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel
@@ -24,9 +26,7 @@ from ...core.record import Record
 from ...core.settings import Count, Interval, Order
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
-from ..numerics.regression import inverse_gram, mark_undetermined
 from ..numerics.running import stable_if_the_plant_is
-from ..numerics.scaling import Scaling
 from ..numerics.search import Minimum, Objective, central_differences
 from .level import fitted_offset
 from .lines import warn_if_only_feedback

@@ -18,6 +18,7 @@ from ...core.errors import (
     ExcitationWarning,
     NotApplicableError,
 )
+from ...core.maths.regression import inverse_gram
 from ...core.models.frequency_response import FrequencyResponse
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel
@@ -26,7 +27,6 @@ from ...core.record import Record
 from ...core.settings import Count, NonNegative, Order
 from ..base import Estimator, Lags, Table
 from ..numerics.delays import Delays
-from ..numerics.regression import inverse_gram
 from ..numerics.search import Minimum
 from .etfe import ETFE, Frequencies
 from .level import fitted_offset

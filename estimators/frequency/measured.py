@@ -16,6 +16,7 @@ import scipy
 from ...core.arrays import Array, frozen
 from ...core.errors import ConvergenceWarning, EstimationError, InputError, SettingError
 from ...core.maths.delta import delta_to_shift
+from ...core.maths.regression import inverse_gram, mark_undetermined
 from ...core.models.continuous import ContinuousModel
 from ...core.models.dynamics import Dynamics
 from ...core.models.frequency_response import FrequencyResponse
@@ -23,7 +24,6 @@ from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, input_suffix
 from ...core.models.stacked import stacked
 from ...core.settings import NonNegative, Order, Settings
-from ..numerics.regression import inverse_gram, mark_undetermined
 from ..numerics.search import Minimum, central_differences, minimise
 
 _REWEIGHTINGS = 5

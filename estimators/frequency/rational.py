@@ -14,7 +14,7 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.delta import substitute
 from ...core.maths.polynomials import is_stable, stabilise
-from ..numerics.regression import least_squares
+from ...core.maths.regression import least_squares
 from ..numerics.search import Minimum, Objective, Projection, minimise
 
 _REWEIGHTINGS = 6

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import ConvergenceWarning, PlantbenchWarning
+from ...core.maths.regression import mark_undetermined
 from ...core.models.greybox import DETERMINED
-from ..numerics.regression import mark_undetermined
 from .identifiability import Assessment
 from .stages import StageResult
 

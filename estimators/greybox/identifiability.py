@@ -9,8 +9,8 @@ import scipy
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.filtering import filtered
+from ...core.maths.regression import autoregression, normalised
 from ...core.models.greybox import DETERMINED, run_equations
-from ..numerics.regression import autoregression, normalised
 from .problem import Cost, differences
 
 # A singular value of the Jacobian with unit columns below 1e-6 is the error of the differences.

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, unknown
+from ...core.maths.scaling import Scaling
 from ...core.models.greybox import Equations, Signals, Values, run_equations
 from ...core.record import Record
-from ..numerics.scaling import Scaling
 from .declaration import Parameter, Stage
 from .functionals import Functional, measured, named
 

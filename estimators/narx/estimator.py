@@ -9,12 +9,12 @@ import numpy as np
 from ...core.arrays import Array, extremes
 from ...core.errors import EstimationError
 from ...core.maths.monomials import monomials
+from ...core.maths.scaling import Scaling
 from ...core.models.narx import NARXModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags
 from ..numerics.runs import Runs
-from ..numerics.scaling import Scaling
 from ..self_sizing import SelfSizing
 from .sizing import about_zero, sized
 

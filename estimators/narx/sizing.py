@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
 from ...core.maths.monomials import evaluated, monomials, renumbered
 from ...core.models.narx import NARXModel
 from .selection import forward, pruned

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError, ReviewWarning
+from ...core.maths.scaling import Scaling
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
@@ -17,7 +18,6 @@ from ..base import E
 from ..numerics.delays import aligned
 from ..numerics.feedback import has_set_point
 from ..numerics.runs import Runs
-from ..numerics.scaling import Scaling
 from ..review.replay import Replay
 from ..self_sizing import SelfSizing
 from .network import Network

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
+from ...core.maths.regression import lagged, least_squares
+from ...core.maths.scaling import Scaling
 from ...core.record import Record
-from .regression import lagged, least_squares
-from .scaling import Scaling
 
 # Enough lags for a PID controller and the filter of its derivative.
 _LAGS = 4

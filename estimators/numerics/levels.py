@@ -15,15 +15,15 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
+from ...core.maths.regression import joined, least_squares, sandwich
+from ...core.maths.scaling import Scaling
+from ...core.maths.windows import window_edges, window_sums
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel
 from ...core.record import Record
 from .feedback import has_set_point, under_feedback
-from .regression import joined, least_squares, sandwich
 from .running import complete_stretches, free_run, growth, is_slow, is_unstable, mirrored_run
-from .scaling import Scaling
-from .windows import window_edges, window_sums
 
 M = TypeVar("M", bound=Model)
 

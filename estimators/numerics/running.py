@@ -8,14 +8,14 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array
+from ...core.gaps import bridged, with_every_input
 from ...core.maths.conversions import observable_form
-from ...core.maths.gaps import bridged, with_every_input
 from ...core.maths.recursions import free_responses
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel, StateSpaceModel, state_correction
 from ...core.record import Record
 from .feedback import shows_feedback
-from .scaling import Scaling
 
 M = TypeVar("M", bound=Model)
 #: A record -> the outputs that the model gives for it.

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning
-from ...core.maths.gaps import stretches, with_every_input
+from ...core.gaps import stretches, with_every_input
+from ...core.maths.regression import inverse_gram
+from ...core.maths.scaling import Scaling
 from ...core.record import Record
-from .regression import inverse_gram
-from .scaling import Scaling
 
 # The derivatives of all errors by all parameters are held at once. This many take 800 MB.
 _MOST_DERIVATIVES = 100_000_000

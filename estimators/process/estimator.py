@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
-from ...core.maths.gaps import with_every_input
+from ...core.gaps import with_every_input
+from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
@@ -17,7 +18,6 @@ from ...core.settings import ONE_OR_MORE, Order, Positive
 from ..base import E, Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
 from ..numerics.feedback import under_feedback
-from ..numerics.scaling import Scaling
 from .problem import Form, Limits, Problem
 from .search import Fit, Search
 from .units import Units

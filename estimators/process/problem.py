@@ -17,8 +17,8 @@ from ...core.arrays import Array, ConstVector, Matrix
 from ...core.maths.compiled import Kernel
 from ...core.maths.conversions import whole_samples
 from ...core.maths.filtering import divide_rows, filtered, multiply_rows
+from ...core.maths.regression import lagged, orthonormal
 from ..numerics.pem.structure import monic
-from ..numerics.regression import lagged, orthonormal
 
 _ONE = np.ones(1)
 _STEP = 1e-6

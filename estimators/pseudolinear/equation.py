@@ -9,12 +9,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.maths.regression import lagged
+from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..numerics.pem.structure import Structure
 from ..numerics.pem.units import model_in_record_units
-from ..numerics.regression import lagged
-from ..numerics.scaling import Scaling
 
 
 class Equation:

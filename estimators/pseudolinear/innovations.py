@@ -9,11 +9,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import PlantbenchWarning
 from ...core.maths.filtering import filtered
+from ...core.maths.regression import joined
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..numerics.pem.fit import fit_polynomial
 from ..numerics.pem.structure import Structure
-from ..numerics.regression import joined
 from .equation import Equation, check_length
 
 

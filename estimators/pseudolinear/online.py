@@ -12,12 +12,12 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.maths.regression import inverse_gram, joined, lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Order, Positive
 from ..numerics.pem.structure import Structure
 from ..numerics.recursive import Recursion, recursive_least_squares
-from ..numerics.regression import inverse_gram, joined, lagged
 from ..polynomial import PolynomialEstimator
 from .equation import Equation
 

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
+from ...core.maths.regression import joined
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.delays import Delays, around, with_losses
 from ..numerics.recursive import switching_least_squares
-from ..numerics.regression import joined
 from .equation import Equation
 from .online import RLS, skipping
 

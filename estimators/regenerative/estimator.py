@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, SettingError
+from ...core.maths.scaling import Scaling
 from ...core.models.greybox import DETERMINED, Values
 from ...core.models.regenerative.equations import SPANS, Window, derived, inside, simulate
 from ...core.models.regenerative.model import RegenerativeModel
@@ -22,7 +23,6 @@ from ..greybox.declaration import Parameter, Stage
 from ..greybox.identifiability import assess
 from ..greybox.problem import Problem
 from ..greybox.stages import run_stages
-from ..numerics.scaling import Scaling
 from .misfit import warn_of_misfit
 from .priors import ZonePriors
 from .recovery import recover_samples

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.errors import PlantbenchWarning
 from ...core.maths.residuals import whiteness_test
+from ...core.maths.scaling import Scaling
 from ...core.models.regenerative.equations import simulate
 from ..greybox.stages import StageResult
-from ..numerics.scaling import Scaling
 from .recovery import sensor_noise
 
 # Errors in y below this share of its spread are those of the search, not of the model.

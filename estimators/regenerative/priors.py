@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import SettingError
+from ...core.maths.scaling import Scaling
 from ...core.models.regenerative.equations import EDGES, SHAPE, SPANS, Window, weld_shape
 from ...core.record import Record
 from ...core.settings import Interval, NonNegative, Positive, Settings
@@ -21,7 +22,6 @@ from ..greybox.functionals import (
     LowerVariance,
     barrier,
 )
-from ..numerics.scaling import Scaling
 
 _Three = Field(min_length=3, max_length=3)
 

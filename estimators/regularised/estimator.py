@@ -11,11 +11,11 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.maths.regression import colour_of
+from ...core.maths.scaling import Scaling
 from ...core.models.impulse_response import ImpulseResponseModel, transient_covariance
 from ...core.record import Record
-from ..numerics.regression import colour_of
 from ..numerics.runs import Runs
-from ..numerics.scaling import Scaling
 from ..self_sizing import SelfSizing
 from .prior import Posterior, tuned
 from .regression import Regression

@@ -8,7 +8,7 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
-from ..numerics.regression import lagged
+from ...core.maths.regression import lagged
 from ..numerics.runs import Runs
 from .prior import NormalEquations
 

@@ -14,12 +14,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
 from ...core.maths.criteria import Z95
+from ...core.maths.regression import autoregression
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, as_polynomial
 from ...core.record import Record
 from ..numerics.pem.fit import fit_polynomial
 from ..numerics.pem.structure import Structure
-from ..numerics.regression import autoregression
 
 M = TypeVar("M", bound=LinearModel)
 

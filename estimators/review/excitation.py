@@ -8,13 +8,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import ExcitationWarning
+from ...core.maths.regression import joined, lagged
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.models.greybox import GreyBoxModel
 from ...core.models.linear import StateSpaceModel
 from ...core.models.stacked import StackedModel, is_linear
 from ...core.record import Record
-from ..numerics.regression import joined, lagged
-from ..numerics.scaling import Scaling
 
 # What sets one lag apart from the others must exceed this share of the input's power. That is 1%
 # of its size, and more than the rounding of a logged sine.

@@ -13,8 +13,8 @@ import scipy
 from ...core.arrays import Array
 from ...core.maths.criteria import robust_sd
 from ...core.maths.filtering import filtered
-from ..numerics.regression import autoregression, invert, orthonormal, sandwich
-from ..numerics.windows import window_edges, window_sums
+from ...core.maths.regression import autoregression, invert, orthonormal, sandwich
+from ...core.maths.windows import window_edges, window_sums
 
 # The most windows of each cause's past, and the least samples for each.
 _WINDOWS = 14

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.gaps import bridged
 from ...core.maths.block_forms import latent_roots
-from ...core.maths.gaps import bridged
+from ...core.maths.regression import lagged, least_squares
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.record import Record
 from ..numerics.feedback import has_set_point, shows_feedback
-from ..numerics.regression import lagged, least_squares
 from ..numerics.running import (
     complete_stretches,
     free_run,
@@ -24,7 +25,6 @@ from ..numerics.running import (
     loop_run,
     mirrored_run,
 )
-from ..numerics.scaling import Scaling
 from ..numerics.step_tests import starts_at_rest
 
 # A mode that fades by less than this `growth` may be an integrator.

@@ -9,6 +9,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning
+from ...core.maths.regression import inverse_gram
+from ...core.maths.scaling import Scaling
 from ...core.maths.selection import bic
 from ...core.models.innovations import InnovationsModel, delayed
 from ...core.models.linear import StateSpaceModel
@@ -16,9 +18,7 @@ from ...core.record import Record
 from ...core.settings import Count
 from ..base import Lags, LinearEstimator, Table, one_or_each
 from ..numerics.delays import aligned, mismatch
-from ..numerics.regression import inverse_gram
 from ..numerics.runs import Runs
-from ..numerics.scaling import Scaling
 from .predictor import Fit, Predictor
 from .start import subspace_starts
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.recursions import run_observer
+from ...core.maths.regression import colour_of
 from ...core.maths.selection import determinant_loss
 from ...core.models.linear import StateSpaceModel
-from ..numerics.regression import colour_of
 from ..numerics.runs import Runs
 from ..numerics.search import Minimum
 from ..numerics.shooting import Recursion, Tangent, free_entries, shoot

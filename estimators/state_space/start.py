@@ -3,7 +3,7 @@
 import warnings
 
 from ...core.errors import EstimationError, PlantbenchWarning
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
 from ...core.models.linear import StateSpaceModel
 from ...core.record import Record
 from ..numerics.runs import Runs

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import NotApplicableError, UnusableRecordError
-from ...core.maths.gaps import stretches
+from ...core.gaps import stretches
 from ...core.models.stacked import outputs_of, stacked
 from ...core.record import Record
 from ..base import Estimator

@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
+from ...core.maths.regression import autoregression
 from ...core.models.base import Model
 from ...core.models.block_oriented import BlockOrientedModel
 from ...core.models.linear import LinearModel
 from ...core.models.stacked import StackedModel, outputs_of
 from ...core.record import Record
-from ..numerics.regression import autoregression
 from ..numerics.running import growth, is_unstable, mirrored_run
-from ..numerics.size import plant_parameters
 from ..numerics.step_tests import is_step_test, starts_at_rest
 
 # The samples that give the initial state of a model for which fitting it takes a search.
@@ -90,7 +89,7 @@ def schwarz(model: Model, records: Sequence[Record], skip: int, feedback: bool) 
     errors = np.vstack([disturbance(model, each, skip, feedback) for each in records])
     y, outputs = np.vstack([each.y[skip:] for each in records]), len(errors.T)
     change = slowest_growth(model, max(map(len, records)))
-    size = plant_parameters(model) + _DOUBTFUL_POLE * (change > OUTLASTS)
+    size = model.run_parameters + _DOUBTFUL_POLE * (change > OUTLASTS)
     total = 0.0
     for own, measured in zip(errors.T, y.T, strict=True):
         known = ~np.isnan(measured)

@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.gaps import bridged
+from ...core.gaps import bridged
+from ...core.maths.regression import invert, joined, lagged
+from ...core.maths.scaling import Scaling
 from ...core.record import Record
 from ..base import Lags
-from ..numerics.regression import invert, joined, lagged
-from ..numerics.scaling import Scaling
 from .candidates import descend
 
 # The lags of an ARX model that is long enough to stand in for any of the families.

@@ -12,8 +12,9 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning, EstimationError
-from ...core.maths.residuals import prediction_errors
+from ...core.maths.scaling import Scaling
 from ...core.maths.selection import bic, determinant_loss
+from ...core.models.free_run import prediction_errors
 from ...core.models.innovations import delayed
 from ...core.models.linear import StateSpaceModel
 from ...core.record import Record
@@ -22,8 +23,6 @@ from ..base import Lags, LinearEstimator, Table, one_or_each
 from ..numerics.delays import aligned, mismatch
 from ..numerics.feedback import under_feedback
 from ..numerics.running import stable_if_the_plant_is
-from ..numerics.scaling import Scaling
-from ..numerics.size import free_parameters
 from .gains import fit_gains, refit_gains
 from .hankel import Hankel
 from .states import dynamics, predicted, projected
@@ -88,7 +87,7 @@ class Subspace(LinearEstimator[StateSpaceModel]):
             model = stable_if_the_plant_is(partial(self._fit_aligned, moved), records)
         else:
             model = self._fit_aligned(moved, self.stable)
-        details = {**model.details, "free_parameters": free_parameters(model)}
+        details = {**model.details, "free_parameters": model.free_parameters}
         return delayed(replace(model, details=details), self.nk)
 
     def _fit_aligned(self, records: Sequence[Record], stable: bool) -> StateSpaceModel:

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix
 from ...core.maths.compiled import Kernel
 from ...core.maths.recursions import run_states
+from ...core.maths.regression import joined, least_squares
 from ...core.models.linear import StateSpaceModel
-from ..numerics.regression import joined, least_squares
 from .hankel import BLOCK, compressed
 
 

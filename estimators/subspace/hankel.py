@@ -7,7 +7,7 @@ import scipy
 
 from ...core.arrays import Array, ConstMatrix, Indices, Matrix
 from ...core.maths.compiled import Kernel
-from ..numerics.regression import normalised
+from ...core.maths.regression import normalised
 
 #: Data pass through in blocks of about this many numbers.
 BLOCK = 500_000

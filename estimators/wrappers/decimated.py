@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ...core.decimation import decimate
 from ...core.errors import EstimationError, InputError, SettingError
-from ...core.maths.decimation import decimate
 from ...core.models.base import Model
 from ...core.models.continuous import ContinuousModel
 from ...core.models.delta import DeltaModel

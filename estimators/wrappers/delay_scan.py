@@ -8,13 +8,13 @@ from functools import cache, partial
 import numpy as np
 
 from ...core.errors import PlantbenchWarning, SettingError
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..base import AnyEstimator, E, Estimator, Lags, Need, Table, refuse_missing
 from ..numerics.delays import Delays, around, with_losses
 from ..numerics.pem.structure import Structure
-from ..numerics.scaling import Scaling
 from ..polynomial import ARX, PolynomialEstimator
 from ..pseudolinear.equation import check_length
 from ..pseudolinear.offline import ELS

@@ -12,13 +12,12 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning, SettingError
 from ...core.maths import selection
-from ...core.maths.residuals import prediction_errors
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
+from ...core.models.free_run import prediction_errors
 from ...core.record import Record
 from ...core.settings import Order, Positive
 from ..base import AnyEstimator, Estimator, Need, Target
-from ..numerics.scaling import Scaling
-from ..numerics.size import free_parameters
 from ..structure.candidates import Candidates
 
 
@@ -138,7 +137,7 @@ class OrderSelection(Estimator[Model]):
         return np.vstack([errors[self._skip :] for errors in parts])
 
     def _scores(self, model: Model, y: Array, errors: Array) -> dict[str, Any]:
-        spread, size = Scaling.of([y], centred=True).spread, free_parameters(model)
+        spread, size = Scaling.of([y], centred=True).spread, model.free_parameters
         loss = selection.determinant_loss((errors / spread).T @ (errors / spread) / len(y))
         loss *= float(np.prod(spread**2))
         criteria = {

@@ -5,8 +5,8 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.maths.conversions import observable_form
-from ...core.maths.gaps import run_shown
 from ...core.models.base import Model
+from ...core.models.free_run import run_shown
 from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.record import Record
 from ...design.regulator import lqg_regulator

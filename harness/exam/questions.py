@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.criteria import fit_percent
-from ...core.maths.gaps import fitted_level, free_run, run_shown
 from ...core.models.base import Model
+from ...core.models.free_run import fitted_level, free_run, run_shown
 from ...core.models.linear import StateSpaceModel
 from ...core.record import Record
 from ...plants.engine.streams import Streams

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.maths.gaps import held_out_from
+from ...core.gaps import held_out_from
 from ...core.record import Record
 from ...estimators.auto.estimator import COMPARED
 from ...estimators.process.estimator import Process

@@ -12,7 +12,7 @@ import scipy
 
 from ...core.arrays import Array, extent
 from ...core.errors import EstimationError
-from ...core.maths.gaps import stretches
+from ...core.gaps import stretches
 from ...core.record import Record
 from ...estimators.numerics.feedback import shows_feedback
 from ...estimators.numerics.frozen import frozen_samples

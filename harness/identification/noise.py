@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.residuals import prediction_errors
+from ...core.maths.regression import autoregression
 from ...core.models.base import Model
+from ...core.models.free_run import prediction_errors
 from ...core.record import Record
-from ...estimators.numerics.regression import autoregression
 
 
 def colour(errors: Array) -> tuple[Array, float]:

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import InputError, PlantbenchWarning, SettingError
+from ...core.gaps import held_out_from
 from ...core.maths.criteria import fit_percent
-from ...core.maths.gaps import held_out_from
 from ...core.models.base import Model
 from ...core.models.process import ProcessModel
 from ...core.notebook import progress_in_notebook

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.maths.gaps import has_data, stretches
+from ...core.gaps import has_data, stretches
 from ...core.maths.residuals import CorrelationTest, input_correlation_test, whiteness_test
 from ...core.models.base import Model
 from ...core.record import Record

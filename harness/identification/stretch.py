@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
-from ...core.maths.gaps import bridged, free_run, stretches, with_every_input
+from ...core.gaps import bridged, stretches, with_every_input
 from ...core.models.base import Model
+from ...core.models.free_run import free_run
 from ...core.record import Record
 from ...estimators.base import Estimator
 

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array
+from ...core.maths.regression import inverse_gram, joined, lagged, least_squares
+from ...core.maths.scaling import Scaling
 from ...core.record import Record
-from ...estimators.numerics.regression import inverse_gram, joined, lagged, least_squares
-from ...estimators.numerics.scaling import Scaling
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.gaps import bridged, free_run, held_out_from, with_every_input
+from ...core.gaps import bridged, held_out_from, with_every_input
 from ...core.models.base import Model
+from ...core.models.free_run import free_run
 from ...core.record import Record
 from ...estimators.auto.held_out import moves_early
 from .stretch import Stretch

@@ -7,12 +7,12 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.errors import InputError, PlantbenchWarning, SettingError
+from ...core.maths.scaling import Scaling
 from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ...core.settings import NonNegative, Positive
 from ...design.regulator import SENSOR_NOISE, Regulator, lqg_regulator
 from ...design.solvents import Form, Side, block_solvents, solvent_gain
-from ...estimators.numerics.scaling import Scaling
 from .base import Metric, Outcome
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.maths.scaling import Scaling
 from ...core.models.base import Estimate, Model
 from ...core.models.controller import ControllerModel
 from ...core.models.diagnosis import Alarm, Diagnosis
@@ -13,7 +14,6 @@ from ...core.models.linear import LinearModel, StateSpaceModel
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.power import PowerModel
 from ...core.record import Record
-from ...estimators.numerics.scaling import Scaling
 from ...plants.engine.streams import Streams
 from ..metrics.base import Outcome
 from ..metrics.diagnosis import first_fault

@@ -8,7 +8,7 @@ from ...core.settings import Settings
 from ..plan import PlannedScenario
 from ..workers.packing import versions
 
-#: Format 2 has detectors' curves in the trials table. Format 3 has `exempt` and `defaults`.
+#: Format 2 has detectors' curves in the trials table. Format 3 has `targets` and `defaults`.
 FORMAT = 3
 # Before format 3 a model's initial state was fitted to the outputs that these are taken on.
 _REMEASURED = ["validation_fit", "validation_vaf"]
@@ -25,7 +25,10 @@ def describe(planned: Sequence[PlannedScenario]) -> dict[str, Any]:
         "better": {metric.kind: metric.better for case in cases for metric in case.metrics},
         "sources": {each.scenario.name: each.source for each in planned},
         "added": {each.label: each.table().get("kind", each.label) for each in planned[0].added},
-        "exempt": {each.scenario.name: _exempt(each) for each in planned},
+        "targets": {
+            each.scenario.name: {e.label: e.target for case in each.cases for e in case.estimators}
+            for each in planned
+        },
         "defaults": {each.scenario.name: list(_defaults(each.scenario)) for each in planned},
         "scenarios": [
             each.scenario.table()
@@ -38,18 +41,6 @@ def describe(planned: Sequence[PlannedScenario]) -> dict[str, Any]:
             }
             for each in planned
         ],
-    }
-
-
-def _exempt(planned: PlannedScenario) -> dict[str, list[str]]:
-    """By gated metric, the estimators of something that it does not score."""
-    gated = {gate.metric.partition(":")[0] for gate in planned.scenario.gates}
-    targets = {e.label: e.target for case in planned.cases for e in case.estimators}
-    return {
-        metric.kind: [label for label, target in targets.items() if target not in metric.targets]
-        for case in planned.cases
-        for metric in case.metrics
-        if metric.kind in gated and metric.targets is not None
     }
 
 
@@ -74,7 +65,7 @@ def migrated(manifest: dict[str, Any]) -> dict[str, Any]:
         table | {"gates": [gate | {"max_missing_rate": 1.0} for gate in table["gates"]]}
         for table in manifest["scenarios"]
     ]
-    return manifest | {"scenarios": scenarios, "exempt": {}, "defaults": {}}
+    return manifest | {"scenarios": scenarios, "targets": {}, "defaults": {}}
 
 
 def measured_otherwise(manifest: dict[str, Any]) -> list[str]:

@@ -14,7 +14,9 @@ from .pickling import Root, pickled
 from .protocol import Parcel, Work
 from .variables import captured
 
-_LAYERS = ("core", "plants", "estimators", "design", "reading", "scenarios", "harness")
+_LAYERS = (
+    "core", "assessment", "plants", "estimators", "design", "reading", "scenarios", "harness"
+)  # fmt: skip
 _PACKAGES = ("plantbench", "numpy", "scipy", "numba", "simpy", "control", "pandas")
 
 

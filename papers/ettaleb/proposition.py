@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.maths.regression import lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...design.bounds import cramer_rao_bound
-from ...estimators.numerics.regression import lagged
 from ...estimators.polynomial import ARX
 from ...estimators.pseudolinear.offline import ELS
 from ...plants.truth import Truth

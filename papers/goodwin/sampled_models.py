@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.delta import euler_frobenius
+from ...core.maths.regression import normalised
 from ...core.models.continuous import ContinuousModel
 from ...core.models.delta import DeltaModel
 from ...core.record import Record
 from ...estimators.delta import Delta, differences
-from ...estimators.numerics.regression import normalised
 from ...plants.continuous import Continuous
 from ...plants.signals.standard import White
 from ...scenarios.scenario import Scenario

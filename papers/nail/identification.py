@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import ConvergenceWarning
-from ...core.maths.residuals import prediction_errors
 from ...core.maths.selection import aic, fpe, vaf_percent
+from ...core.models.free_run import prediction_errors
 from ...core.record import Record
 from ...estimators.base import Estimator
 from ...estimators.block_oriented.estimators import HammersteinWiener

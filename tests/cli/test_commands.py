@@ -47,7 +47,8 @@ def test_json_stays_clean_and_a_missed_gate_exits_with_1(cli, loop, write):
 
 def test_bad_input_is_one_line_and_leaves_earlier_results(cli, loop, write, tmp_path):
     assert cli("run", write(loop), "--out", "out").returncode == 0
-    before = {file: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    stored = [tmp_path / "out" / name for name in ("run.json", "trials.parquet", "exhibits.json")]
+    before = [file.read_bytes() for file in stored]
     write(loop | {"estimators": [{"kind": "armx"}]})
     for arguments, message in [
         (["loop.toml"], 'loop.toml: estimators[0].kind: unknown "armx"; did you mean "armax"?'),
@@ -61,7 +62,7 @@ def test_bad_input_is_one_line_and_leaves_earlier_results(cli, loop, write, tmp_
         done = cli("run", *arguments, "--out", "out")
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
         assert message in done.stderr
-    assert before == {file: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    assert before == [file.read_bytes() for file in stored]
 
 
 def test_a_diverging_loop_fails_and_says_so(cli, loop, write):

@@ -64,7 +64,7 @@ def test_a_real_estimator_that_loses_a_fifth_of_its_accuracy(loop, tmp_path, cli
         (0.8, "improved"),
         (np.where(np.arange(200) < 15, np.inf, 1), "regressed"),
         (np.where(np.arange(200) < 3, np.inf, 1), "regressed"),
-        (1.06 * np.resize([8, 1 / 8], 200), "unclear"),
+        (np.where(np.arange(200) < 100, 1, np.resize([8, 1 / 6], 200)), "unclear"),
     ],
 )
 def test_significance_and_size_both_count(factor, verdict):

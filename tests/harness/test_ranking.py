@@ -5,6 +5,7 @@ from scipy import stats
 
 from plantbench.harness.gates import check_gate
 from plantbench.harness.ranking import median_interval, rank
+from plantbench.harness.results import CaseResult
 from plantbench.harness.statistics import share_interval
 from plantbench.harness.table import FIXED, Group
 from plantbench.scenarios.gate import Gate
@@ -62,8 +63,9 @@ def test_failing_on_the_hard_seeds_wins_nothing():
 )
 def test_gates(gate, value, passed):
     groups = {"a": group("a", [1, 2, 3, np.nan], **{"truth:x": 3}), "b": group("b", [4.0] * 4)}
+    scenario = {"name": "s", "max_failure_rate": 0.25}
     gate = Gate(**{"estimator": "a", "metric": "param:x"} | gate)
-    (result,) = check_gate(gate, "s", "{}", groups)
+    (result,) = check_gate(gate, CaseResult(scenario, "{}", groups, {}, {}))
     assert (result.value, result.passed, result.failed) == (
         pytest.approx(value, nan_ok=True),
         passed,

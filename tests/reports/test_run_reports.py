@@ -41,12 +41,12 @@ def folder(tmp_path_factory):
 
 def test_junit_counts_failures_and_skips(folder):
     root = ElementTree.parse(folder / "junit.xml").getroot()
-    assert [root.get(count) for count in ("tests", "failures", "skipped")] == ["4", "2", "1"]
+    assert [root[0].get(count) for count in ("tests", "failures", "skipped")] == ["6", "4", "1"]
 
 
 def test_junit_failures_have_a_text_and_tests_a_time(folder):
     root = ElementTree.parse(folder / "junit.xml").getroot()
-    crashed, missed = (failure.text for failure in root.iter("failure"))
+    crashed, missed, *_ = (failure.text for failure in root.iter("failure"))
     assert crashed.startswith("6 of 6 trials of fails failed: 6 × error: RuntimeError")
     assert ", in fails\n" in crashed
     assert "missed the gate median response_error ≤ 0: 0." in missed

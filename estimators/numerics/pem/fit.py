@@ -8,10 +8,10 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import ConvergenceWarning, EstimationError
 from ....core.maths.polynomials import is_stable
+from ....core.maths.regression import inverse_gram, sandwich
 from ....core.models.polynomial import PolynomialModel
 from ....core.record import Record
 from ..constraints import Constrained
-from ..regression import inverse_gram, sandwich
 from ..search import Minimum
 from .minimum import Data, search, with_free_start
 from .robust import refit

@@ -7,8 +7,8 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.errors import EstimationError
 from ....core.maths.polynomials import is_stable
-from ..regression import joined, least_squares
-from ..scaling import Scaling
+from ....core.maths.regression import joined, least_squares
+from ....core.maths.scaling import Scaling
 from ..search import Minimum, minimise
 from .predictor import Predictor
 from .segments import Segment, stretches

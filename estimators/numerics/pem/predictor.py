@@ -13,7 +13,7 @@ import numpy as np
 from ....core.arrays import Array, ConstVector, Matrix, Vector
 from ....core.maths.compiled import Kernel
 from ....core.maths.filtering import divide_rows, filtered, multiply_rows
-from ..regression import joined
+from ....core.maths.regression import joined
 from .gaps import whiten
 from .segments import Segment
 from .structure import Structure, monic

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core.arrays import Array
-from ..regression import lagged
+from ....core.maths.regression import lagged
 from .structure import Structure
 
 # After this many missing outputs a noise model has nothing left to carry over the gap.

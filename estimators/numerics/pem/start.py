@@ -13,7 +13,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.maths.filtering import filtered
 from ....core.maths.polynomials import pad, stabilise
-from ..regression import joined, lagged, least_squares
+from ....core.maths.regression import joined, lagged, least_squares
 from .predictor import Predictor
 from .structure import monic
 

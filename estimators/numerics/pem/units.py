@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.maths.regression import mark_undetermined
+from ....core.maths.scaling import Scaling
 from ....core.models.polynomial import PolynomialModel
-from ..regression import mark_undetermined
-from ..scaling import Scaling
 from .structure import Structure, monic
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from plantbench.core import ContinuousModel, Estimate, InputError, PolynomialModel, Record
-from plantbench.core.maths.decimation import decimate
+from plantbench.core.decimation import decimate
 from plantbench.core.maths.delta import (
     continuous_to_delta,
     delta_to_continuous,

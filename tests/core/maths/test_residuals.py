@@ -3,11 +3,8 @@ import pytest
 
 from plantbench.core import InputError, Record
 from plantbench.core.maths.filtering import filtered
-from plantbench.core.maths.residuals import (
-    input_correlation_test,
-    prediction_errors,
-    whiteness_test,
-)
+from plantbench.core.maths.residuals import input_correlation_test, whiteness_test
+from plantbench.core.models.free_run import prediction_errors
 from plantbench.core.models.polynomial import PolynomialModel
 
 

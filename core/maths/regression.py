@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix, Vector
-from ...core.errors import ExcitationWarning
-from ...core.maths.compiled import Kernel
-from ...core.maths.filtering import filtered
+from ..arrays import Array, ConstMatrix, ConstVector, Matrix, Vector
+from ..errors import ExcitationWarning
+from .compiled import Kernel
+from .filtering import filtered
 
 
 def lagged(

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from plantbench.core import PolynomialModel, Record
-from plantbench.core.maths.gaps import free_run, held_out_from
+from plantbench.core.gaps import held_out_from
+from plantbench.core.models.free_run import free_run
 
 MODEL = PolynomialModel(b=[0, 0.1], f=[1, -0.9])
 U = np.repeat(np.random.default_rng(0).normal(size=40), 10)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Array
+from ..arrays import Array
 
 
 @dataclass(frozen=True)

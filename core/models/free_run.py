@@ -1,54 +1,18 @@
-"""Records with missing samples: their complete stretches, and a free run that respects gaps."""
+"""A model's free run on a record, with gaps, and with no look at the outputs it is judged on."""
 
 import numpy as np
 
 from ..arrays import Array, extent
 from ..errors import EstimationError
-from ..models.base import Model
+from ..gaps import bridged, stretches
 from ..record import Record
+from .base import Model
+from .stacked import StackedModel, outputs_of
 
-#: Unless the user says otherwise, a gap of more than this many samples is long.
-SHORT_GAP = 5
 # After a long gap the state is fitted to a quarter of the stretch, within these many samples.
 _FEWEST, _MOST = 10, 200
 # A small shift of the outputs, as a share of their range.
 _NUDGE = 0.01
-
-
-def stretches(present: Array, short_gap: int) -> list[slice]:
-    """The runs of present samples, joined across gaps of up to `short_gap` samples."""
-    places = np.flatnonzero(present)
-    breaks = np.flatnonzero(np.diff(places) > short_gap + 1) + 1
-    runs = np.split(places, breaks) if places.size else []
-    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
-
-
-def with_every_input(record: Record, short_gap: int = 0) -> list[slice]:
-    """The `stretches` in which no input is missing."""
-    return stretches(np.asarray(~np.isnan(record.u).any(axis=1)), short_gap)
-
-
-def has_data(record: Record) -> Array:
-    """A mask of the samples with every input and some output."""
-    return np.asarray(~np.isnan(record.u).any(axis=1) & ~np.isnan(record.y).all(axis=1))
-
-
-def bridged(signals: Array, held: bool = False) -> Array:
-    """Signals with each gap filled by a straight line, or by the last value if `held`."""
-    filled, samples = np.array(signals), np.arange(len(signals))
-    for column in filled.T:
-        known = np.flatnonzero(~np.isnan(column))
-        if 0 < len(known) < len(column):
-            last = known[np.maximum(np.searchsorted(known, samples, side="right") - 1, 0)]
-            column[:] = column[last] if held else np.interp(samples, known, column[known])
-    return filled
-
-
-def held_out_from(record: Record, share: float) -> int:
-    """The first sample of the last `share` of a record, counting only samples that have data."""
-    usable = np.flatnonzero(has_data(record))
-    held = round(len(usable) * share)
-    return int(usable[-held]) if held else len(record)
 
 
 def run_shown(model: Model, record: Record, u: Array | None = None, warm_up: int = 0) -> Array:
@@ -119,3 +83,15 @@ def free_run(model: Model, record: Record, fitted: int, short_gap: int) -> tuple
         measured[max(fitted, span.start) : min(span.start + known, span.stop)] = np.nan
     measured[~present] = np.nan
     return simulated, measured
+
+
+def prediction_errors(model: Model, record: Record) -> Array:
+    """The one-step errors, shape (samples, outputs), with the initial state fitted to the record.
+
+    For a model that does not describe the noise they are the errors of its free run.
+    """
+    if isinstance(model, StackedModel) and model.shape[0] == record.y.shape[1]:
+        return np.hstack(list(map(prediction_errors, model.parts, outputs_of(record))))
+    if type(model).predict is not Model.predict:  # a user's own, which need not take initial_from
+        return np.asarray(record.y - model.predict(record))
+    return np.asarray(record.y - model.predict(record, initial_from=len(record)))

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ...core.arrays import Array
+from ..arrays import Array
 
 
 @cache

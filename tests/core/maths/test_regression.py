@@ -1,7 +1,7 @@
 import numpy as np
 
+from plantbench.core.maths.regression import invert, lagged
 from plantbench.estimators import ELS
-from plantbench.estimators.numerics.regression import invert, lagged
 from plantbench.scenarios import load
 
 

@@ -4,9 +4,9 @@ from numbers import Integral
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..record import Record
+from .arrays import Array
+from .errors import InputError
+from .record import Record
 
 # A Kaiser window over ±8 new periods: what would fold below 0.75 of the new Nyquist frequency is
 # 60 dB down.

@@ -1,0 +1,45 @@
+"""Records with missing samples: their complete stretches, and bridges across the rest."""
+
+import numpy as np
+
+from .arrays import Array
+from .record import Record
+
+#: Unless the user says otherwise, a gap of more than this many samples is long.
+SHORT_GAP = 5
+
+
+def stretches(present: Array, short_gap: int) -> list[slice]:
+    """The runs of present samples, joined across gaps of up to `short_gap` samples."""
+    places = np.flatnonzero(present)
+    breaks = np.flatnonzero(np.diff(places) > short_gap + 1) + 1
+    runs = np.split(places, breaks) if places.size else []
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
+
+
+def with_every_input(record: Record, short_gap: int = 0) -> list[slice]:
+    """The `stretches` in which no input is missing."""
+    return stretches(np.asarray(~np.isnan(record.u).any(axis=1)), short_gap)
+
+
+def has_data(record: Record) -> Array:
+    """A mask of the samples with every input and some output."""
+    return np.asarray(~np.isnan(record.u).any(axis=1) & ~np.isnan(record.y).all(axis=1))
+
+
+def bridged(signals: Array, held: bool = False) -> Array:
+    """Signals with each gap filled by a straight line, or by the last value if `held`."""
+    filled, samples = np.array(signals), np.arange(len(signals))
+    for column in filled.T:
+        known = np.flatnonzero(~np.isnan(column))
+        if 0 < len(known) < len(column):
+            last = known[np.maximum(np.searchsorted(known, samples, side="right") - 1, 0)]
+            column[:] = column[last] if held else np.interp(samples, known, column[known])
+    return filled
+
+
+def held_out_from(record: Record, share: float) -> int:
+    """The first sample of the last `share` of a record, counting only samples that have data."""
+    usable = np.flatnonzero(has_data(record))
+    held = round(len(usable) * share)
+    return int(usable[-held]) if held else len(record)
