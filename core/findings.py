@@ -1,10 +1,17 @@
 """What speaks against a model, as data."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
-from .errors import ConvergenceWarning, ExcitationWarning, PlantbenchWarning, ReviewWarning
+from .errors import (
+    ConvergenceWarning,
+    ExcitationWarning,
+    ExtrapolationWarning,
+    PlantbenchWarning,
+    ReviewWarning,
+)
 
 Severity: TypeAlias = Literal["note", "doubt", "fault"]
 Verdict: TypeAlias = Literal["usable", "doubtful", "none"]
@@ -12,9 +19,10 @@ Verdict: TypeAlias = Literal["usable", "doubtful", "none"]
 #: By code, the class of a finding's warning where that is not `ReviewWarning`.
 CATEGORIES: dict[str, type[PlantbenchWarning]] = {
     "convergence": ConvergenceWarning,
-    "noise-model": ConvergenceWarning,
-    "delay-range": ConvergenceWarning,
+    "limit": ConvergenceWarning,
     "excitation": ExcitationWarning,
+    "extrapolation": ExtrapolationWarning,
+    "review": ReviewWarning,
     "method": PlantbenchWarning,
 }
 
@@ -32,6 +40,14 @@ class Finding:
     """The input or output that it is about, if it is about one."""
     advice: str = ""
     """What to change in the estimator's settings."""
+    setting: str | None = None
+    """The one whose limit a search has reached."""
+
+    @classmethod
+    def of(cls, warning: PlantbenchWarning) -> "Finding":
+        """The one that a `warning` stands for; a doubt, for one that was issued by hand."""
+        code = next(code for code, kind in CATEGORIES.items() if isinstance(warning, kind))
+        return warning.finding or cls(code, "doubt", str(warning))
 
     def __str__(self) -> str:
         return "; ".join(filter(None, [self.message, self.advice]))
@@ -41,6 +57,12 @@ class Finding:
         warning = CATEGORIES.get(self.code, ReviewWarning)(str(self))
         warning.finding = self
         return warning
+
+
+def warn(code: str, message: str, advice: str = "", setting: str | None = None) -> None:
+    """Issue a doubt from within a method. `fit` weighs it, and keeps it with the model."""
+    doubt = Finding(code, "doubt", message, advice=advice, setting=setting)
+    warnings.warn(doubt.as_warning(), stacklevel=3)
 
 
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:

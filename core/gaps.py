@@ -17,9 +17,36 @@ def stretches(present: Array, short_gap: int) -> list[slice]:
     return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
 
 
+def spans(
+    record: Record, input_gap: int = 0, output_gap: int | None = None, shortest: int = 1
+) -> list[slice]:
+    """The stretches of a record between its long gaps, each with `shortest` samples or more.
+
+    A gap is long beyond `input_gap` samples in an input, or `output_gap` in an output. With no
+    `output_gap`, the outputs part nothing, but each must have `shortest` samples in a stretch.
+    """
+    if not np.isnan(record.u.sum() + record.y.sum()):
+        return [slice(0, len(record))] * (len(record) >= shortest)
+    covered = _covered(np.asarray(~np.isnan(record.u).any(axis=1)), input_gap)
+    present = ~np.isnan(record.y.T)
+    if output_gap is None:
+        return [x for x in stretches(covered, 0) if present[:, x].sum(axis=1).min() >= shortest]
+    for own in present:
+        # An analyser that reports every tenth sample has no gap until it misses some.
+        spacing = np.median(np.diff(np.flatnonzero(own))) if output_gap and own.sum() > 1 else 0
+        covered &= _covered(own, max(output_gap, 2 * int(spacing)))
+    return [span for span in stretches(covered, 0) if span.stop - span.start >= shortest]
+
+
+def _covered(present: Array, short_gap: int) -> Array:
+    covered = np.zeros(len(present), dtype=bool)
+    for span in stretches(present, short_gap):
+        covered[span] = True
+    return covered
+
+
 def with_every_input(record: Record, short_gap: int = 0) -> list[slice]:
-    """The `stretches` in which no input is missing."""
-    return stretches(np.asarray(~np.isnan(record.u).any(axis=1)), short_gap)
+    return spans(record, short_gap, shortest=0)
 
 
 def has_data(record: Record) -> Array:

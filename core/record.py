@@ -198,3 +198,17 @@ def _names(given: Sequence[str] | None, stem: str, count: int) -> tuple[str, ...
     if isinstance(given, str) or len(given) != count:
         raise InputError(f"{stem} has {count} channel(s), so it needs a list of as many names")
     return tuple(given)
+
+
+def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
+    """One or more records of the same channels and period."""
+    records = tuple(data) if isinstance(data, list | tuple) else (data,)
+    checked = tuple(record for record in records if isinstance(record, Record))
+    if not checked or len(checked) != len(records):
+        raise InputError("expected Record(u=..., y=..., dt=...), or a list of records")
+    forms = [
+        (record.u.shape[1], record.y.shape[1], float(f"{record.dt:.9g}")) for record in checked
+    ]
+    if len(set(forms)) > 1:
+        raise InputError(f"the records differ in (inputs, outputs, dt): {sorted(set(forms))}")
+    return checked

@@ -3,27 +3,29 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..assessment.any_model import evidence_of
+from ..assessment.checks import findings_in
+from ..assessment.evidence import Evidence
+from ..assessment.model_error import MATTERS
+from ..assessment.profile import Profile
 from ..core.errors import (
     EstimationError,
-    InputError,
     NotApplicableError,
     PlantbenchWarning,
     UnusableRecordError,
 )
+from ..core.findings import Finding, gravest_first, verdict_of
 from ..core.models.base import Estimate, Model
-from ..core.models.foreign import as_estimate
-from ..core.models.linear import LinearModel
-from ..core.record import Record
+from ..core.record import Record, as_records
 from ..core.registry import Registry
 from ..core.settings import Settings
 from .numerics.constraints import Constrained
 from .numerics.levels import Levels, fit_levelled, levelled
-from .review.bias import allowing_for_bias, allowing_for_delay
-from .review.findings import findings
 
 E = TypeVar("E", bound=Estimate)
 M_co = TypeVar("M_co", bound=Estimate, covariant=True)
@@ -37,6 +39,8 @@ Need: TypeAlias = Literal[
 Lags: TypeAlias = tuple[int, ...]
 #: Values by the name of a setting.
 Table: TypeAlias = dict[str, Any]
+#: A model, and its findings.
+Assessed: TypeAlias = tuple[Any, list[Finding]]
 
 # Every method sums squares, and these have to stay below 1e308.
 _LARGEST = 1e150
@@ -52,7 +56,7 @@ class Estimator(Settings, Generic[M_co]):
     exemptions: ClassVar[Mapping[str, str]] = {}
     """The checks of ``plantbench check`` that cannot apply to it, each with the reason."""
     wraps: ClassVar[bool] = False
-    """Whether `_fit` sees to the review, as a wrapper's does, so that `fit` adds none."""
+    """Whether `_fit` hands on another estimator's assessed model, so that `fit` adds nothing."""
 
     name: str | None = None
     """Its label in results; the kind if left out."""
@@ -67,11 +71,6 @@ class Estimator(Settings, Generic[M_co]):
     def target(self) -> Target:
         """What this instance estimates; a wrapper answers for what it wraps."""
         return self.estimates
-
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        """What this instance needs."""
-        return self.needs
 
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table | None:
         """Its settings for a plant with this many poles and these delays, on such a record.
@@ -95,6 +94,11 @@ class Estimator(Settings, Generic[M_co]):
 
         Raises `NotApplicableError` if the record lacks what the method needs, and
         `EstimationError` if the data give no estimate.
+
+        Parameters
+        ----------
+        record : Record or a list of them
+            They must agree in channels and period.
         """
         records = as_records(record)
         for each in records:
@@ -104,64 +108,87 @@ class Estimator(Settings, Generic[M_co]):
                 _refuse_huge(each)
                 if not self.takes_missing:
                     refuse_missing(each, self.label)
+        if self.wraps or not self.review:
+            return self._named_fit(records)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = self._named_fit(records)
+        return self.assessed(model, records, [each.message for each in caught or ()])
+
+    def _named_fit(self, records: Sequence[Record]) -> M_co:
         model = self._estimate(records)
-        if isinstance(model, Estimate):  # a user's subclass may give a python-control system
-            model = model.named_as(records[0])
-        return model if self.wraps else self.reviewed(model, records)
+        # A user's subclass may give a python-control system.
+        return model.named_as(records[0]) if isinstance(model, Estimate) else model
 
-    def unreviewed(self) -> Self:
-        """A copy that skips the review, for a wrapper's candidates and a search's start."""
-        return self.updated({"review": False})
+    def assessed(self, model: E, records: Sequence[Record], heard: Sequence[Any] = ()) -> E:
+        """A model that it fitted, with its `findings`. Each that is no note is issued as a warning.
 
-    @property
-    def takes_errors_for_white(self) -> bool:
-        """Whether it is plain least squares on an equation, which coloured errors bias."""
-        return False
-
-    @property
-    def chooses_delay(self) -> bool:
-        """Whether it picks one delay for all samples, and states its covariance as if told."""
-        return False
-
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        """A model that this estimator fitted, with warnings of what speaks against it.
-
-        The records may have gaps or outputs that `fit` would refuse, if it was adapted to them.
+        Parameters
+        ----------
+        model : Estimate
+        records : list of Record
+            Those of the fit. They may have gaps or outputs that the method was spared.
+        heard : list of Warning
+            What the method warned of as it fitted.
         """
-        if not (self.review and self.target == "plant" and isinstance(model, Model)):
+        for each in heard:
+            if not (isinstance(each, PlantbenchWarning) and isinstance(model, Estimate)):
+                warnings.warn(each, stacklevel=3)
+        if not isinstance(model, Estimate):
             return model
-        level = self.levelled(model, records)
-        for finding in findings(model, records, level):
-            warnings.warn(finding, stacklevel=3)
-        if self.takes_errors_for_white and isinstance(model, LinearModel):
-            model = allowing_for_bias(model, level)
-        if self.chooses_delay and isinstance(model, LinearModel):
-            model = allowing_for_delay(model, level)
-        return model
+        found = [Finding.of(each) for each in heard if isinstance(each, PlantbenchWarning)]
+        if self.target == "plant" and isinstance(model, Model):
+            profile = Profile(self.levelled(model, self.prepared(records)))
+            evidence = Evidence(model, profile, shared_level=True)
+            model, seen = self._assess(evidence)
+            found = [*(self._weighed(each, evidence, seen) for each in found), *seen]
+        found = list(gravest_first(found))
+        for finding in found:
+            if finding.severity != "note":
+                warnings.warn(finding.as_warning(), stacklevel=3)
+        return model.with_findings(found)
+
+    def _weighed(self, finding: Finding, evidence: Evidence, seen: Sequence[Finding]) -> Finding:
+        """A search that ended badly is harmless to a good response, unless the user limited it."""
+        if finding.code != "convergence" or finding.setting in self.model_fields_set:
+            return finding
+        is_harmless = verdict_of(seen) == "usable" and evidence.error < MATTERS / 2
+        return replace(finding, severity="note") if is_harmless else finding
+
+    def _assess(self, evidence: Evidence) -> Assessed:
+        """The model and its findings. A method may add to these, or widen the covariance."""
+        return evidence.model, findings_in(evidence)
+
+    def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
+        """The `records` as both the method and the assessment are to see them."""
+        return records
 
     def levelled(self, model: Model, records: Sequence[Record]) -> Sequence[Record]:
         """The records less the levels and trends that its fit leaves out of the model.
 
-        A model's errors are to be judged on these.
+        Parameters
+        ----------
+        model : Model
+            One that it fitted. Its errors are to be judged on the result.
+        records : list of Record
         """
         return levelled(model, records, own=len(records) > 1, trend=False)
 
+    def with_any(self, **settings: Any) -> Self:
+        """A copy with those of the `settings` that this method has."""
+        own = {key: value for key, value in settings.items() if key in type(self).model_fields}
+        return self.updated(own) if own else self
+
+    def unreviewed(self) -> Self:
+        """A copy that skips the assessment, for a wrapper's candidates and a search's start."""
+        return self.updated({"review": False}) if self.review else self
+
     def objection(self, record: Record) -> str | None:
-        """Why the method does not apply to such a record, as in "needs a reference"; or None."""
-        inputs, outputs = record.u.shape[1], record.y.shape[1]
-        unmet = {
-            "an input": not inputs and "needs an input, and the record has none",
-            "one input": inputs != 1 and f"needs one input, and the record has {inputs}",
-            "one output": outputs != 1 and f"needs one output, and the record has {outputs}",
-            "reference": record.r is None and "needs the reference r, which the record lacks",
-            "controller": not record.controller and "needs a closed loop with a known controller",
-            "baseline": record.baseline is None and "needs a healthy baseline record",
-        }
-        return next((reason for need in self.requirements if (reason := unmet[need])), None)
+        """Why the method does not apply to such a `record`, as in "needs a reference"; or None."""
+        return unmet(self.needs, record)
 
     def _estimate(self, records: Sequence[Record]) -> M_co:
         """`_fit`, with whatever a whole kind of estimator does around it."""
-        return self._fit(records)
+        return self._fit(self.prepared(records))
 
     @abstractmethod
     def _fit(self, records: Sequence[Record]) -> M_co:
@@ -191,7 +218,7 @@ class PlantEstimator(Estimator[P_co]):
         return levelled(model, records, self._own_levels(records), self.detrend)
 
     def _estimate(self, records: Sequence[Record]) -> P_co:
-        own = self._own_levels(records)
+        own, records = self._own_levels(records), self.prepared(records)
         if own or self.detrend:
             model = fit_levelled(self._fit, Levels(records, own, self.detrend, self.linear))
         else:
@@ -216,8 +243,15 @@ def review_model(
 ) -> list[PlantbenchWarning]:
     """What speaks against any model on these records; an empty list if nothing does.
 
-    `model` is a plantbench model or a python-control system. The warnings are returned, and not
-    issued. The keywords are as for an estimator, and say what the model leaves out by design.
+    These are the findings of `plantbench.assessment.assess` that are no notes, as warnings that
+    are returned and not issued.
+
+    Parameters
+    ----------
+    model, record
+        As for `assess`.
+    shared_offset, detrend : bool
+        As for an estimator: what the model leaves out by design.
 
     Examples
     --------
@@ -229,31 +263,30 @@ def review_model(
     >>> print(*review_model(PolynomialModel(b=[0, 2]), record))  # doctest: +ELLIPSIS
     the errors still depend on the input, by 50% of the response; ...
     """
-    records = as_records(record)
-    estimate = as_estimate(model, records[0].dt)
-    if not isinstance(estimate, Model):
-        raise InputError(f"only a model of a plant can be reviewed, not a {type(model).__name__}")
-    own = len(records) > 1 and not shared_offset
-    return findings(estimate, records, levelled(estimate, records, own, detrend))
+    checked = evidence_of(model, record)
+    records = checked.profile.records
+    level = levelled(checked.model, records, len(records) > 1 and not shared_offset, detrend)
+    found = gravest_first(findings_in(Evidence(checked.model, Profile(level), shared_level=True)))
+    return [each.as_warning() for each in found if each.severity != "note"]
+
+
+def unmet(needs: Sequence[Need], record: Record) -> str | None:
+    """The objection for the first need that a record does not meet."""
+    inputs, outputs = record.u.shape[1], record.y.shape[1]
+    reasons = {
+        "an input": not inputs and "needs an input, and the record has none",
+        "one input": inputs != 1 and f"needs one input, and the record has {inputs}",
+        "one output": outputs != 1 and f"needs one output, and the record has {outputs}",
+        "reference": record.r is None and "needs the reference r, which the record lacks",
+        "controller": not record.controller and "needs a closed loop with a known controller",
+        "baseline": record.baseline is None and "needs a healthy baseline record",
+    }
+    return next((reason for need in needs if (reason := reasons[need])), None)
 
 
 def one_or_each(delays: Lags) -> int | Lags:
     """As a setting that takes one value for all inputs, or a list."""
     return delays[0] if len(set(delays)) == 1 else delays
-
-
-def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
-    """One or more records of the same channels and period."""
-    records = tuple(data) if isinstance(data, list | tuple) else (data,)
-    checked = tuple(record for record in records if isinstance(record, Record))
-    if not checked or len(checked) != len(records):
-        raise InputError("fit takes Record(u=..., y=..., dt=...), or a list of records")
-    forms = [
-        (record.u.shape[1], record.y.shape[1], float(f"{record.dt:.9g}")) for record in checked
-    ]
-    if len(set(forms)) > 1:
-        raise InputError(f"the records differ in (inputs, outputs, dt): {sorted(set(forms))}")
-    return checked
 
 
 def _refuse_huge(record: Record) -> None:

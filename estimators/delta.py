@@ -10,6 +10,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from ..assessment.evidence import Evidence
 from ..core.arrays import Array
 from ..core.errors import EstimationError, SettingError
 from ..core.maths.delta import sampling_zero_factor
@@ -21,7 +22,8 @@ from ..core.models.continuous import ContinuousModel
 from ..core.models.delta import DeltaModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Positive
-from .base import Lags, LinearEstimator, Table
+from .base import Assessed, Lags, LinearEstimator, Table
+from .numerics.bias import allowing_for_bias
 
 M = TypeVar("M", bound=Model)
 
@@ -80,9 +82,11 @@ class Delta(_DeltaEstimator[DeltaModel]):
             return f"needs a bandwidth up to the Nyquist frequency, {np.pi / record.dt:.6g} rad/s"
         return super().objection(record)
 
-    @property
-    def takes_errors_for_white(self) -> bool:
-        return self.sampling_zeros == "free"  # the other forms have no exact counterpart
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        if self.sampling_zeros == "free":  # the other forms have no exact counterpart
+            model = allowing_for_bias(model, evidence.profile.records)
+        return model, found
 
     def _fit(self, records: Sequence[Record]) -> DeltaModel:
         n, dt = self.poles, records[0].dt

@@ -8,9 +8,11 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from ..assessment.evidence import Evidence
 from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ..core.maths.block_forms import latent_roots
@@ -20,11 +22,11 @@ from ..core.models.fractions import LeftFractionModel
 from ..core.models.free_run import prediction_errors
 from ..core.record import Record
 from ..core.settings import Count, Order
-from .base import E, Lags, LinearEstimator, Table
+from .base import Assessed, Lags, LinearEstimator, Table
+from .numerics.bias import ITERATIONS, is_white, widened
 from .numerics.constraints import Constrained
 from .numerics.matrix_noise import FilteredRegression, divide
 from .numerics.search import minimise
-from .review.bias import ITERATIONS, is_white, widened
 from .structure.adapting import without_gaps
 
 _RADIUS = 1 - 1e-6
@@ -65,12 +67,13 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         uncertainty = np.kron(variance, inverse), np.tile(undetermined, len(theta))
         return problem.model(theta, variance, uncertainty)
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        return self._allowing_for_bias(model, evidence.profile.records), found
+
+    def _allowing_for_bias(self, model: Any, records: Sequence[Record]) -> Any:
         """Coloured errors widen the covariance by the bias that they cause, as for `ARX`."""
-        model = super().reviewed(model, records)
-        if not (self.review and isinstance(model, LeftFractionModel)) or hasattr(self, "nc"):
-            return model
-        records = without_gaps(self.levelled(model, records))
+        records = without_gaps(records)
         longest = max(records, key=len)
         pairs = zip(prediction_errors(model, longest).T, longest.y.T, strict=True)
         if len(model.parameters) > _MANY / 2 or all(is_white(*pair) for pair in pairs):
@@ -99,6 +102,9 @@ class MatrixARMAX(MatrixARX, Constrained):
     """Whether to finish with the search. Without it there is no covariance."""
     max_iterations: Count = 200
     """The most regressions, or steps of the search."""
+
+    def _allowing_for_bias(self, model: Any, records: Sequence[Record]) -> Any:
+        return model
 
     def check(self) -> None:
         if (self.fixed or self.bounds) and not self.refine:

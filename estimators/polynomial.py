@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
+from ..assessment.evidence import Evidence
+from ..assessment.frozen import frozen_samples, without_frozen
 from ..core.models.polynomial import PolynomialModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Orders
-from .base import E, Lags, LinearEstimator, Table, one_or_each
+from .base import Assessed, Lags, LinearEstimator, Table, one_or_each
+from .numerics.bias import allowing_for_bias
 from .numerics.constraints import Constrained
-from .numerics.frozen import without_frozen
 from .numerics.pem.fit import fit_polynomial
 from .numerics.pem.structure import Structure
 
@@ -36,6 +36,11 @@ class PolynomialEstimator(LinearEstimator[PolynomialModel]):
         own = {"nf": order} if hasattr(self, "nf") else {"na": order, "nc": order + 1}
         known = {key: value for key, value in own.items() if hasattr(self, key)}
         return {"nb": order, "nk": one_or_each(delays), **known}
+
+    @property
+    def weighs_samples_alike(self) -> bool:
+        """If not, a plain fit to all samples is no witness of its bias."""
+        return True
 
     @abstractmethod
     def structure(self, inputs: int) -> Structure:
@@ -63,16 +68,18 @@ class PredictionErrorEstimator(PolynomialEstimator, Constrained):
     robust: bool = False
     """Whether to find outliers and frozen stretches of the output, and treat them as missing."""
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        records = list(map(without_frozen, records)) if self.robust else records
-        return super().reviewed(model, records)
+    @property
+    def weighs_samples_alike(self) -> bool:
+        return not self.robust
+
+    def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
+        return list(map(without_frozen, records)) if self.robust else records
 
     def _estimate(self, records: Sequence[Record]) -> PolynomialModel:
+        model = super()._estimate(records)
         if not self.robust:
-            return super()._estimate(records)
-        thawed = list(map(without_frozen, records))
-        model, pairs = super()._estimate(thawed), zip(records, thawed, strict=True)
-        frozen = sum(int((np.isnan(new.y) & ~np.isnan(old.y)).sum()) for old, new in pairs)
+            return model
+        frozen = sum(int(frozen_samples(each).sum()) for each in records)
         return replace(model, details={**model.details, "frozen": frozen})
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
@@ -114,9 +121,11 @@ class ARX(PredictionErrorEstimator):
     def structure(self, inputs: int) -> Structure:
         return self._structure(inputs, na=self.na)
 
-    @property
-    def takes_errors_for_white(self) -> bool:
-        return not self.robust  # there the outliers, which are left out, would pass for a bias
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        if self.weighs_samples_alike:
+            model = allowing_for_bias(model, evidence.profile.records)
+        return model, found
 
 
 class ARMAX(IterativeEstimator):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..assessment.feedback import under_feedback
 from ..core.record import Record
 from ..core.settings import Orders
 from .base import Lags, P_co, PlantEstimator, Table, one_or_each
 from .numerics.delays import mismatch
-from .numerics.feedback import under_feedback
 
 
 class SelfSizing(PlantEstimator[P_co]):

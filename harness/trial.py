@@ -144,6 +144,7 @@ def run_trial(
             estimate = checked_fit(estimator, records, fit)
             outcome = Outcome(evidence, estimate, estimator.target, clock() - began, estimator)
             keep(estimate)
+            of_the_fit = len(caught)
             scores = scores_of(outcome, metrics)
             is_asked = any(metric.kind == CONTESTED for metric in metrics)
             if is_asked and evidence.scenario.track and CONTESTED not in scores:
@@ -154,8 +155,10 @@ def run_trial(
         return TrialResult(Status.SKIPPED, _storable(str(error)))
     except BaseException as error:  # noqa: BLE001 - sys.exit too; it is stored, not dropped
         return TrialResult.of_error(error)
-    heard = [*evidence.scenario.warnings, *(str(w.message) for w in about_the_model(caught))]
-    said = tuple(dict.fromkeys(map(_storable, heard)))
+    # In a contest a method has to speak before it sees the exam.
+    heard = [str(w.message) for w in about_the_model(caught[: of_the_fit if track else None])]
+    heard += [str(each) for each in estimate.findings if each.severity != "note"]
+    said = tuple(dict.fromkeys(map(_storable, [*evidence.scenario.warnings, *heard])))
     return TrialResult(Status.OK, warnings=said[:_WARNINGS], scores=scores, curve=curve)
 
 

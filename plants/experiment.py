@@ -41,7 +41,7 @@ class Experiment:
     run_in: int = 0
     """So many further samples come first. Their reference is the later one, played backwards."""
     steady: bool = False
-    """Whether the reference stands still at its mean."""
+    """Whether the reference stands still at its mean, after the first sample."""
 
     def prepared(self, streams: Streams) -> "Experiment":
         """With controllers tuned on the plant, and the plant calibrated to its signals."""
@@ -83,7 +83,7 @@ class Experiment:
             with _place("reference", slot.channel, len(self.reference)):
                 reference[:, slot.channel] = signal.generate(slot)
         if self.steady:
-            reference[:] = reference.mean(axis=0)
+            reference[1:] = reference.mean(axis=0)  # a plant may take its start from the first
         if self.run_in:
             reference = np.pad(reference, ((self.run_in, 0), (0, 0)), "symmetric")
         return reference + self.levels[bool(self.controller)] if self.levels else reference

@@ -16,7 +16,9 @@ _FORGOTTEN = 1e-6
 # A run-in is a whole number of these samples, and so tells next to nothing of the plant.
 _BLOCK = 100
 # A plant that would need a longer one than so many records, and than these samples, gets none.
-_MOST_RECORDS, _ALWAYS_AFFORDED = 20, 20_000
+_MOST_RECORDS, _ALWAYS_AFFORDED = 3, 10_000
+# Rounding moves a double integrator's poles so little that they would need more than this.
+_NEVER = 1e7
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,9 @@ class Validation:
 
     experiment: Experiment
     forgets: bool
-    """Whether a run-in removes the start. It does not if the plant integrates or is unstable."""
+    """Whether a run-in removes the start, which it does not for a very slow plant."""
+    settles: bool = True
+    """Whether the plant neither integrates nor is unstable."""
 
 
 @lru_cache(maxsize=4)
@@ -34,7 +38,7 @@ def validation_of(setup: Experiment, plant: Emulator) -> Validation:
     calm = replace(setup, plant=plant, faults=(), noisy=False)
     needed = _memory(calm)
     if needed > max(_MOST_RECORDS * calm.samples, _ALWAYS_AFFORDED):
-        return Validation(calm, forgets=False)
+        return Validation(calm, forgets=False, settles=needed < _NEVER)
     if not np.ptp(calm.signals(Streams(0)), axis=0).any():  # the start is all that moves
         return Validation(calm, forgets=True)
     needed = needed if plant.linear else max(needed, calm.samples)

@@ -1,12 +1,14 @@
 """An identification in the terminal, as JSON, and as a folder with report, model and twin."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
+from ..assessment.excitation import MOST_LAGS
 from ..estimators.base import Estimator
 from ..harness.identification.figures import PathFigures
 from ..harness.identification.identification import Identification
@@ -115,6 +117,7 @@ def document(found: Identification) -> dict[str, Any]:
             "standard_errors": found.model.standard_errors,
         },
         "used": [{"start": start, "stop": stop} for start, stop in found.used],
+        "findings": [asdict(each) for each in found.findings],
         "warnings": found.warnings,
         "best": found.best.name,
         "models": [
@@ -137,13 +140,12 @@ def _inputs(found: Identification) -> Table:
     table = Table("The inputs in the fitted samples", header)
     for index, each in enumerate(found.inputs):
         tie = each.tie
-        doubtful = tie.follows or tie.instant > 0.3
+        doubtful = tie.follows or tie.is_instant
         feedback = "yes" if tie.feedback else "possibly" if doubtful else "none found"
         moves = f"{each.moves:,} {'steps' if each.stepwise else 'changes'}"
         lags = (str(delays[index]) for delays in found.delays.values())
-        table.add(
-            each.name, moves, "50 or more" if each.order >= 50 else str(each.order), feedback, *lags
-        )
+        order = f"{each.order}" + " or more" * (each.order >= MOST_LAGS)
+        table.add(each.name, moves, order, feedback, *lags)
     return table
 
 

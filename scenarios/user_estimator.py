@@ -37,9 +37,6 @@ class UserEstimator(Wrapper, Estimator[Estimate]):
         options = {"name": source.rpartition(":")[2], **settings}
         return cls(method=method, source=source, name=options.pop("name"), options=options)
 
-    def unreviewed(self) -> Self:
-        return super().unreviewed() if self.review else self
-
     def table(self) -> dict[str, Any]:
         table = super().table()
         if not self.review and "review" not in self.options:
@@ -52,7 +49,7 @@ class UserEstimator(Wrapper, Estimator[Estimate]):
         is_class = inspect.isclass(self.method)
         if is_class and not hasattr(self.method, "fit"):
             raise SettingError("kind", f"the class {self.source} has no fit(record)")
-        declared = [(need, Need, "need") for need in self.requirements]
+        declared = [(need, Need, "need") for need in self.needs]
         for value, choices, what in [*declared, (self.target, Target, "target")]:
             if value not in get_args(choices):
                 hint = unknown(value, get_args(choices), what)
@@ -82,7 +79,7 @@ class UserEstimator(Wrapper, Estimator[Estimate]):
         return getattr(self.method, "estimates", "plant")
 
     @property
-    def requirements(self) -> Any:
+    def needs(self) -> Any:  # type: ignore[override]
         needs = getattr(self.method, "needs", ())
         return (needs,) if isinstance(needs, str) else tuple(needs)
 

@@ -104,6 +104,12 @@ class Estimate(Shown, ABC):
         """A copy that has the names and units of the record's signals, if it has such signals."""
         return self
 
+    def with_findings(self, findings: Sequence[Finding]) -> Self:
+        """A copy with these `findings` in the place of its own."""
+        judged = copy.copy(self)  # `replace` would lose what is no field, such as equations
+        vars(judged)["findings"] = tuple(findings)
+        return judged
+
     def to_json(self) -> str:
         """A strict JSON document with a format version, which `from_json` reads back exactly."""
         return storage.dumps(self, Estimate)
@@ -352,14 +358,21 @@ class Model(Estimate):
         signals = "" if plain and not self.units else f"{inputs} -> {outputs}\n".lstrip()
         return signals + self._text()
 
+    def check_suits(self, record: Record) -> None:
+        """Raise `InputError` unless it has the channels and the period of a `record`."""
+        outputs, inputs = self.shape
+        if not self.runs_at(record.dt):
+            raise InputError(f"the model has dt = {self.dt:g} s, the record {record.dt:g} s")
+        if record.y.shape[1] != outputs:
+            raise InputError(f"the model has {outputs} output(s), the record {record.y.shape[1]}")
+        if record.u.shape[1] != inputs:
+            raise InputError(f"the model has {inputs} input(s), the record {record.u.shape[1]}")
+
     def _inputs(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         """The checked inputs for `simulate` or `predict`."""
-        outputs, inputs = self.shape
+        inputs = self.shape[1]
         if isinstance(data, Record):
-            if not self.runs_at(data.dt):
-                raise InputError(f"the model has dt = {self.dt:g} s, the record {data.dt:g} s")
-            if data.y.shape[1] != outputs:
-                raise InputError(f"the model has {outputs} output(s), the record {data.y.shape[1]}")
+            self.check_suits(data)
         elif initial_from:
             raise InputError("initial_from needs a Record, whose outputs give the initial state")
         if initial_from < 0:

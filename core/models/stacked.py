@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from ..findings import gravest_first
 from ..maths.realisation import Realisation
 from ..record import Record
 from .base import Model
@@ -174,4 +175,5 @@ def stacked(parts: Sequence[Model]) -> StackedModel:
     """With the parts' covariances, if all have one; the parts count as independent."""
     known = [part.covariance for part in parts if part.covariance is not None]
     covariance = scipy.linalg.block_diag(*known) if len(known) == len(parts) else None
-    return StackedModel(parts=parts, covariance=covariance)
+    findings = gravest_first(finding for part in parts for finding in part.findings)
+    return StackedModel(parts=parts, covariance=covariance, findings=findings)

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ...assessment.evidence import Evidence
+from ...assessment.profile import Profile
+from ...assessment.stability import OUTLASTS, SLOW, growth
+from ...assessment.steps import is_step_test
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.gaps import bridged
 from ...core.maths.regression import autoregression
 from ...core.record import Record
 from ..base import Estimator
-from ..numerics.running import is_slow
-from ..numerics.step_tests import is_step_test
 from ..polynomial import ARX
-from ..review.model_error import ModelError
 from ..structure.candidates import Candidate, Candidates
-from ..structure.criterion import OUTLASTS, disturbance, slowest_growth
-from ..structure.search import Search, Start, hasty, near, scout
+from ..structure.criterion import disturbance
+from ..structure.search import Search, Start, near, scout, with_few_steps
 from . import families
 from .families import Family
 from .held_out import TELLING, can_hold_out, first_unbeaten
@@ -83,7 +83,7 @@ class Contest:
         start = next((e.start for e in self.entries if e.family.name != "arx"), self.starts[0])
         change = self._growth(self.entries[0]) if self.entries else 0.0
         self._enter(
-            families.processes(self.records, start, self._is_coloured(), is_slow(change)), start
+            families.processes(self.records, start, self._is_coloured(), change > SLOW), start
         )
         integrates = start.feedback and self.entries and change > _INTEGRATES
         # A few steps cannot tell a nonlinearity from dynamics.
@@ -109,7 +109,7 @@ class Contest:
             estimator = self.settings(family, start)
             # One that sizes itself has no spare order to crawl along.
             if estimator != self.settings(family, replace(start, order=start.order + 1)):
-                estimator = hasty(estimator)
+                estimator = with_few_steps(estimator)
             score = self.search.score(estimator) + family.handicap * math.log(samples) / samples
             if math.isfinite(score) and (fit := self.search.candidates.fit(estimator)):
                 self.entries.append(Entry(family, start, fit, score))
@@ -117,9 +117,9 @@ class Contest:
 
     def settings(self, family: Family, start: Start) -> Estimator[Any]:
         estimator = family.estimator.at_order(start.order, start.delays, self.records[0])
-        if self.reach is not None and "max_dead_time" in type(estimator).model_fields:
-            return estimator.updated({"max_dead_time": self.reach * self.records[0].dt})
-        return estimator
+        if self.reach is None:
+            return estimator
+        return estimator.with_any(max_dead_time=self.reach * self.records[0].dt)
 
     def _leaders(self) -> list[Entry]:
         """The best of each family, with a direct term and without."""
@@ -129,7 +129,7 @@ class Contest:
         return list(best.values())
 
     def _growth(self, entry: Entry) -> float:
-        return slowest_growth(entry.fit.model, max(map(len, self.records)))
+        return growth(entry.fit.model, max(map(len, self.records)))
 
     def _errors(self, entry: Entry) -> Array:
         return disturbance(entry.fit.model, self.records[0], self.search.skip, self.search.feedback)
@@ -150,16 +150,8 @@ class Contest:
         """Whether the inputs explain none of the leader's errors: no room for a costly family."""
         if not self.entries or len(self.records) > 1:
             return False
-        feedback, record = self.search.feedback, self.records[0][self.search.skip :]
-        errors = self._errors(self.entries[0])
-        causes, runs = bridged(record.u, held=True).T, bridged(record.y - errors)
-        return bool(np.isfinite(runs).all()) and all(
-            run.std() > 0
-            and ModelError(
-                own, run, run.std(), causes, not feedback, first_lag=int(feedback), parameters=1
-            ).is_noise(feedback)
-            for own, run in zip(errors.T, runs.T, strict=True)
-        )
+        profile = Profile(self.records, "closed" if self.search.feedback else "open")
+        return Evidence(self.entries[0].fit.model, profile).leaves_only_noise
 
     def _winner_first(self) -> list[Entry]:
         leaders = self._leaders()

@@ -3,29 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from ...core.arrays import extent
+from ...assessment.excitation import travel
+from ...assessment.frozen import without_frozen
+from ...assessment.outliers import outliers
+from ...assessment.profile import Loop
 from ...core.errors import (
-    ConvergenceWarning,
     EstimationError,
     NotApplicableError,
     SettingError,
     unknown,
 )
+from ...core.findings import Finding
 from ...core.models.base import Model
 from ...core.record import Record
 from ...core.settings import Positive
 from ..base import ESTIMATORS, Estimator
-from ..numerics.frozen import without_frozen
 from ..structure.candidates import Candidate
 from ..structure.criterion import disturbance
 from ..structure.delay import longest_delay
 from ..structure.search import Search
 from .contest import Contest, Entry
-from .samples import liveliest, without_wild
+from .samples import liveliest
 
 #: Families are compared on at most this many samples, and the winner is fitted again on more.
 COMPARED, REFITTED = 5000, 100_000
@@ -38,11 +39,11 @@ class Choice:
     """What `Auto` found."""
 
     ranking: Sequence[Entry]
-    """The winner is first, and has been fitted to `records` without haste."""
+    """The winner is first, and has been fitted to `records` with all the steps that it needs."""
     records: Sequence[Record]
-    """Without frozen and wild samples."""
+    """Without frozen samples and outliers."""
     spikes: tuple[int, ...]
-    """How many wild samples each output had."""
+    """How many outliers each output had."""
     contest: Contest
 
 
@@ -66,7 +67,7 @@ class Auto(Estimator[Model]):
     takes_missing = True
     wraps = True
 
-    loop: Literal["open", "closed"] | None = None
+    loop: Loop | None = None
     """Closed allows unstable models and no direct term; by default, if the record has a set point
     or a controller."""
     max_dead_time: Positive | None = None
@@ -80,7 +81,7 @@ class Auto(Estimator[Model]):
                 raise SettingError(f"families[{index}]", unknown(kind, ESTIMATORS.kinds))
 
     def _fit(self, records: Sequence[Record]) -> Model:
-        if not any((extent(r.u) > 0).any() for r in records):
+        if not travel([each.u for each in records], records[0].u.shape[1]).any():
             raise EstimationError("the data hold no excitation: every input is constant")
         choice = self.choose(records)
         winner = choice.ranking[0].fit
@@ -99,9 +100,9 @@ class Auto(Estimator[Model]):
             raise NotApplicableError(f"{self.label} needs some samples of every output")
         contest = self._contest(records)
         ranking = contest.ranking()
-        tamed, spikes = cleaned(ranking[0].fit, records, contest.search.feedback)
+        mended, spikes = cleaned(ranking[0].fit, records, contest.search.feedback)
         if any(spikes):
-            records, contest = tamed, self._contest(tamed)
+            records, contest = mended, self._contest(mended)
             ranking = contest.ranking()
         whole = contest.search.on(records)
         for best in ranking:  # the winner may diverge on samples that took no part in the contest
@@ -111,8 +112,9 @@ class Auto(Estimator[Model]):
             if contest.records is records or math.isfinite(whole.score_of(fit)):
                 break
         if max(best.start.delays) >= (last := longest_delay(contest.records, contest.reach)) > 1:
-            text = f"the delay is the longest that was tried, {last} samples; raise max_dead_time"
-            fit = replace(fit, warnings=(*fit.warnings, ConvergenceWarning(text)))
+            said = f"the delay is the longest that was tried, {last} samples"
+            limit = Finding("limit", "doubt", said, None, "raise max_dead_time", "max_dead_time")
+            fit = replace(fit, warnings=(*fit.warnings, limit.as_warning()))
         others = [each for each in ranking if each is not best]
         return Choice([replace(best, fit=fit), *others], records, spikes, contest)
 
@@ -127,13 +129,13 @@ def cleaned(
     fit: Candidate, records: Sequence[Record], feedback: bool
 ) -> tuple[list[Record], tuple[int, ...]]:
     """The records without the outputs that leap away from a fitted model, and their counts."""
-    levelled = fit.levelled(records)
-    pairs = [
-        without_wild(record, disturbance(fit.model, own, 0, feedback))
-        for record, own in zip(records, levelled, strict=True)
+    found = [
+        outliers(disturbance(fit.model, own, 0, feedback), record.y)
+        for record, own in zip(records, fit.levelled(records), strict=True)
     ]
-    counts = np.sum([mask.sum(axis=0) for _, mask in pairs], axis=0)
-    return [record for record, _ in pairs], tuple(counts.tolist())
+    counts = np.sum([np.count_nonzero(each, axis=0) for each in found], axis=0)
+    pairs = zip(records, found, strict=True)
+    return [record.replace(y=record.y - each) for record, each in pairs], tuple(counts.tolist())
 
 
 def refitted(fit: Candidate, search: Search) -> Candidate:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...assessment.steps import starts_at_rest
 from ...core.record import Record
 from ..base import Estimator
 from ..block_oriented.estimators import Hammerstein, HammersteinWiener, Wiener
@@ -14,7 +15,6 @@ from ..frequency.likelihood import FrequencyML
 from ..matrix_fraction import MatrixARX
 from ..narx.estimator import NARX
 from ..nonlinear_state_space.estimator import NonlinearStateSpace
-from ..numerics.step_tests import starts_at_rest
 from ..polynomial import ARMAX, ARX, BJ, OE
 from ..process.estimator import Process
 from ..regenerative.estimator import RegenerativeGreyBox

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, extent
+from ...assessment.excitation import moves_early
+from ...core.arrays import Array
 from ...core.maths.regression import autoregression
 from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
@@ -26,22 +27,7 @@ TELLING = 10
 # Worse is by this many standard errors, and by a fifth of the mean square at least. Twice the best
 # error is worse however few blocks have it.
 _SIGNIFICANT, _MATERIAL, _FAR = 1.5, 0.2, 2.0
-# An input has moved once it has covered this share of its range; less is a valve trembling.
-_MOVED = 0.02
-# A move shows its response if it comes within this first share of the samples.
-_EARLY = 0.7
 _HUGE = 1e90
-
-
-def moves_early(parts: Sequence[Record], whole: Sequence[Record]) -> Array:
-    """For each input, whether it moves in these parts of the records, in time to show an effect."""
-
-    def travel(inputs: Sequence[Array]) -> Array:
-        ranges = [extent(u) for u in inputs if len(u)]
-        return np.asarray(np.fmax.reduce([np.zeros(whole[0].u.shape[1]), *ranges]))
-
-    early = [each.u[: round(_EARLY * len(each))] for each in parts]
-    return np.asarray(travel(early) > _MOVED * travel([each.u for each in whole]))
 
 
 def _early(records: Sequence[Record]) -> list[Record]:

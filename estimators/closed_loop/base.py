@@ -81,7 +81,7 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
     def objection(self, record: Record) -> str | None:
         if reason := super().objection(record):
             return reason
-        if "reference" in self.requirements and record.r is not None:
+        if "reference" in self.needs and record.r is not None:
             if record.r.shape[1] != 1:
                 return f"needs one reference, and the record has {record.r.shape[1]}"
             if np.isnan(record.r).any():
@@ -102,7 +102,7 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
             if not any(np.ptp(getattr(record, name)) for record in records):
                 raise EstimationError(f"the data hold no excitation: {name} is constant")
         signals = Signals(records, self.offset)
-        if "reference" in self.requirements:
+        if "reference" in self.needs:
             self._require_excitation(signals.references(), "the reference r")
         return self._model(signals, self._solve(signals))
 

@@ -23,7 +23,7 @@ from ...core.maths.polynomials import is_stable, root_radius, trim
 from ...core.maths.regression import inverse_gram, sandwich
 from ...core.record import Record
 from ...core.settings import Coefficients, Count, Order
-from ..base import Need
+from ..base import unmet
 from ..numerics.constraints import Constrained
 from ..numerics.pem.structure import monic
 from .base import LoopEstimator, Signals, Solution
@@ -174,15 +174,9 @@ class VCL(_KnownLoopEstimator):
         if self.den[0] == 0:
             raise SettingError("den", "the controller is improper: a first 0 needs future errors")
 
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        return (*self.needs, "controller") if self.num is None else self.needs
-
     def objection(self, record: Record) -> str | None:
-        reason = super().objection(record)
-        if reason and "known controller" in reason:
-            return f"{reason}, or a virtual one as num and den"
-        return reason
+        lack = None if self.num else unmet(["controller"], record)
+        return super().objection(record) or (lack and f"{lack}, or a virtual one as num and den")
 
     def _law(self, record: Record) -> ControlLaw:
         return record.controller[0] if self.num is None else ControlLaw(self.num, self.den)

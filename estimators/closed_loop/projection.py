@@ -6,15 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assessment.evidence import Evidence
+from ...assessment.model_error import MATTERS
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ReviewWarning
+from ...core.errors import EstimationError
+from ...core.findings import Finding
 from ...core.maths.criteria import relative_error
 from ...core.maths.recursions import run_states
 from ...core.maths.regression import colour_of, joined, lagged
 from ...core.models.linear import LinearModel
 from ...core.record import Record
 from ...core.settings import Count
-from ..base import E
+from ..base import Assessed
 from ..structure.adapting import without_gaps
 from .base import LoopEstimator, Signals, Solution
 from .criterion import open_loop
@@ -22,7 +25,7 @@ from .prediction_error import NoiseModelEstimator
 
 _REWEIGHTINGS = 8
 # The long model was too short if one so many times longer changes the response by this share.
-_LONGER, _MATTERS = 3, 0.1
+_LONGER = 3
 
 
 class _Projecting(LoopEstimator):
@@ -31,22 +34,25 @@ class _Projecting(LoopEstimator):
     long_order: Count = 20
     """The order of the ARX model of the loop; too low an order causes bias."""
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        whole, order = without_gaps(records), _LONGER * self.long_order
-        if self.review and isinstance(model, LinearModel) and min(map(len, whole)) > 15 * order:
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    longer = self.updated({"long_order": order})._fit(whole)
-                change = _change(model, longer, max(whole, key=len))
-            except EstimationError:
-                change = np.inf
-            if change > _MATTERS:
-                message = (
-                    f"the response changes by {change:.0%} with a longer model of the loop, so it "
-                    f"is biased or poorly determined; raise long_order to {order} or more"
-                )
-                warnings.warn(message, ReviewWarning, stacklevel=3)
-        return super().reviewed(model, records)
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        whole, order = without_gaps(evidence.profile.records), _LONGER * self.long_order
+        if min(map(len, whole)) <= 15 * order:
+            return model, found
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                longer = self.updated({"long_order": order})._fit(whole)
+            change = _change(model, longer, max(whole, key=len))
+        except EstimationError:
+            change = np.inf
+        if change > MATTERS:
+            said = (
+                f"the response changes by {change:.0%} with a longer model of the loop, so it is "
+                "biased or poorly determined"
+            )
+            advice = f"raise long_order to {order} or more"
+            found.append(Finding("loop-model", "doubt", said, advice=advice))
+        return model, found
 
 
 def _change(model: LinearModel, other: LinearModel, record: Record) -> float:

@@ -4,19 +4,20 @@ The reference is free of the noise, so they are consistent whatever the noise's 
 et al., "Soft Sensor Design for Power Measurement and Diagnosis in Electrical Furnace".
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
+from ...assessment.evidence import Evidence
 from ...core.control_law import ControlLaw
-from ...core.errors import EstimationError, ReviewWarning, SettingError, UnusableRecordError
+from ...core.errors import EstimationError, SettingError, UnusableRecordError
+from ...core.findings import Finding
 from ...core.models.continuous import ContinuousModel
 from ...core.record import Record
 from ...core.settings import Count, NonNegative
-from ..base import E, Lags, Need, Table
+from ..base import Assessed, Lags, Table, unmet
 from ..controller import ControllerIdentification, free_samples, open_loop
 from .filters import FilteredEquation
 from .methods import ContinuousEstimator, SearchingEstimator
@@ -31,17 +32,14 @@ _SATURATED = 0.1
 class LoopEstimator(ContinuousEstimator):
     """A continuous-time estimator that needs the reference and the controller."""
 
-    needs = ("one input", "one output", "reference", "controller")
+    needs = ("one input", "one output", "reference")
 
     identify_controller: bool = False
     """Whether to identify the controller from the signals, instead of taking the record's."""
 
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        return self.needs[:-1] if self.identify_controller else self.needs
-
     def objection(self, record: Record) -> str | None:
-        return super().objection(record) or open_loop(record)
+        lack = None if self.identify_controller else unmet(["controller"], record)
+        return super().objection(record) or lack or open_loop(record)
 
     def laws(self, records: Sequence[Record]) -> list[ControlLaw]:
         """The controller of each record."""
@@ -105,18 +103,17 @@ class LoopOutputError(LoopEstimator, SearchingEstimator):
         spread = covariance(problem, sensitivities, noise, gradient, best.directions)
         return self._model(problem, theta, spread, iterations=best.iterations)
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        if self.review:
-            pairs = zip(records, self.laws(records), strict=True)
-            free = np.concatenate([free_samples(r.u[:, 0], law.limits, 0) for r, law in pairs])
-            if (share := 1 - free.mean()) > _SATURATED:
-                warnings.warn(
-                    f"u is at a limit in {share:.0%} of the samples; the model allows for that, "
-                    "but its standard errors do not, and may be several times too small",
-                    ReviewWarning,
-                    stacklevel=3,
-                )
-        return super().reviewed(model, records)
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        pairs = zip(records := evidence.profile.records, self.laws(records), strict=True)
+        free = np.concatenate([free_samples(r.u[:, 0], law.limits, 0) for r, law in pairs])
+        if (share := 1 - free.mean()) > _SATURATED:
+            said = (
+                f"u is at a limit in {share:.0%} of the samples: the model allows for that, but "
+                "its standard errors do not, and may be several times too small"
+            )
+            found.append(Finding("saturated", "doubt", said))
+        return model, found
 
 
 class LoopDecomposition(LoopOutputError):

@@ -22,8 +22,8 @@ from ...core.record import Record
 from ...core.settings import Count, NonNegative, Order, Positive
 from ..base import Lags, LinearEstimator, Need, Table
 from ..numerics.constraints import Constrained
-from ..numerics.running import stable_if_the_plant_is
 from ..numerics.search import Minimum
+from ..numerics.stable_fit import stable_if_the_plant_is
 from .filters import FilteredEquation
 from .output_error import OutputError, ranked
 from .partial_moments import MomentEquation, start_values, windows

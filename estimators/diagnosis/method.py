@@ -12,9 +12,9 @@ import numpy as np
 from ...core.errors import EstimationError, unknown
 from ...core.models.diagnosis import Alarm, Diagnosis
 from ...core.models.power import PowerModel
-from ...core.record import Record
+from ...core.record import Record, as_records
 from ...core.settings import Count, NonNegative, Order, Positive
-from ..base import Estimator, Need, as_records, refuse_missing
+from ..base import Estimator, refuse_missing
 from ..continuous.closed_loop import LoopDecomposition
 from ..controller import open_loop
 from ..power import PowerSensor
@@ -36,7 +36,7 @@ class FaultDiagnosis(Estimator[Diagnosis]):
 
     kind = "diagnosis"
     estimates = "fault"
-    needs = ("reference", "baseline", "controller")
+    needs = ("reference", "baseline")  # it is the baseline that has to bring the controller
 
     meter: str | None = None
     """The channel of a power meter, which helps to isolate; none is used if left out."""
@@ -72,10 +72,6 @@ class FaultDiagnosis(Estimator[Diagnosis]):
 
     def check(self) -> None:
         self._method.check()
-
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        return self.needs[:2]  # it is the baseline that has to bring the controller
 
     def objection(self, record: Record) -> str | None:
         if (reason := super().objection(record) or open_loop(record)) or record.baseline is None:

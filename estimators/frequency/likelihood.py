@@ -26,8 +26,8 @@ from ...core.record import Record
 from ...core.settings import Count, Interval, Order
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
-from ..numerics.running import stable_if_the_plant_is
 from ..numerics.search import Minimum, Objective, central_differences
+from ..numerics.stable_fit import stable_if_the_plant_is
 from .level import fitted_offset
 from .lines import warn_if_only_feedback
 from .rational import Likelihood, Spectra, best_minimum, in_shift

@@ -8,17 +8,18 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ...core.errors import ConvergenceWarning, EstimationError, ReviewWarning
+from ...assessment.evidence import Evidence
+from ...assessment.feedback import has_set_point
+from ...core.errors import ConvergenceWarning, EstimationError
+from ...core.findings import Finding, verdict_of
 from ...core.maths.scaling import Scaling
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
 from ...core.settings import Count
-from ..base import E
+from ..base import Assessed
 from ..numerics.delays import aligned
-from ..numerics.feedback import has_set_point
 from ..numerics.runs import Runs
-from ..review.replay import Replay
 from ..self_sizing import SelfSizing
 from .network import Network
 from .search import Fit, by_pieces, settled
@@ -54,19 +55,18 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
     max_iterations: Count = 120
     """The most Levenberg-Marquardt steps on the whole record."""
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        in_loop = any(map(has_set_point, records))
-        if self.review and in_loop and isinstance(model, NonlinearStateSpaceModel):
-            replay = Replay(model, self.levelled(model, records))
-            has_terms = len(model.factors) or len(model.inner)
-            if has_terms and replay.pieces and replay.gap_to(replay.measured) > _NOISY:
-                warnings.warn(
-                    "the record is of a noisy closed loop, where the nonlinear terms of a free run "
-                    "also learn what the controller does with the noise; compare it with narx",
-                    ReviewWarning,
-                    stacklevel=3,
-                )
-        return super().reviewed(model, records)
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        profile, has_terms = evidence.profile, len(model.factors) or len(model.inner)
+        if has_terms and verdict_of(found) == "usable" and any(map(has_set_point, profile.pieces)):
+            noise = np.nanstd(evidence.errors, axis=0) / np.nanstd(profile.measured, axis=0)
+            said = (
+                "the record is of a noisy closed loop, where the nonlinear terms of a free run "
+                "also learn what the controller does with the noise"
+            )
+            if noise.max() > _NOISY:
+                found.append(Finding("noisy-loop", "doubt", said, advice="compare it with narx"))
+        return model, found
 
     def _fit(self, records: Sequence[Record]) -> NonlinearStateSpaceModel:
         nk = self._first_lags(records)

@@ -13,17 +13,18 @@ from typing import TypeVar
 import numpy as np
 import scipy
 
+from ...assessment.feedback import has_set_point, under_feedback
+from ...assessment.profile import pieces_of
+from ...assessment.replay import replay
+from ...assessment.stability import UNSTABLE, growth
 from ...core.arrays import Array
-from ...core.errors import ConvergenceWarning
+from ...core.findings import warn
 from ...core.gaps import bridged
 from ...core.maths.regression import joined, least_squares, sandwich
 from ...core.maths.scaling import Scaling
 from ...core.maths.windows import window_edges, window_sums
 from ...core.models.base import Model
-from ...core.models.linear import LinearModel
 from ...core.record import Record
-from .feedback import has_set_point, under_feedback
-from .running import complete_stretches, free_run, growth, is_slow, is_unstable, mirrored_run
 
 M = TypeVar("M", bound=Model)
 
@@ -136,15 +137,13 @@ class Levels:
         return self.balanced(steps), balance @ covariance @ balance.T
 
     def _errors_of(self, model: Model, like: Record) -> Callable[[Record], Array]:
-        spans, change = complete_stretches(like, _SHORTEST), growth(model, len(like))
-        run = free_run(model, change)
-        if isinstance(model, LinearModel) and (
-            is_unstable(change) or (is_slow(change) and under_feedback(like))
-        ):
-            run = mirrored_run(model, like)
+        spans = pieces_of(like, _SHORTEST)
+        is_held = under_feedback(like) or growth(model, len(like)) > UNSTABLE
 
         def errors(record: Record) -> Array:
-            parts = [record.y[:0], *(record.y[span] - run(record[span]) for span in spans)]
+            runs = (replay(model, record[span], is_held, levelled=False) for span in spans)
+            pairs = zip(spans, runs, strict=True)
+            parts = [record.y[:0], *(record.y[span] - run.simulated for span, run in pairs)]
             return np.asarray(np.vstack(parts) / self.spread[self.y]).T.ravel()
 
         return errors
@@ -176,13 +175,13 @@ def levelled(model: Model, records: Sequence[Record], own: bool, trend: bool) ->
     """The records less the shifts that suit a given model best."""
     if not (own or trend):
         return records
-    levels = Levels(records, own, trend, isinstance(model, LinearModel))
+    levels = Levels(records, own, trend, bool(model.linear))
     return levels.apply(levels.corrections(model, records)[0])
 
 
 def fit_levelled(fit: Callable[[Sequence[Record]], M], levels: Levels) -> M:
     """The model, with the shifts in its details."""
-    usable = [bool(complete_stretches(record, _SHORTEST)) for record in levels.records]
+    usable = [bool(pieces_of(record, _SHORTEST)) for record in levels.records]
     if not any(usable):
         return fit(levels.records)  # which says that they are too short
     shifts = levels.start()
@@ -207,12 +206,8 @@ def fit_levelled(fit: Callable[[Sequence[Record]], M], levels: Levels) -> M:
     for each in caught:  # only the last fit's concern the user
         warnings.warn(each.message, stacklevel=2)
     if not settled.all():
-        warnings.warn(
-            "the experiments' levels or trends do not settle, since they trade against the model; "
-            "use longer records, or lower orders",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        said = "the experiments' levels or trends do not settle, since they trade against the model"
+        warn("limit", said, "use longer records, or lower orders")
     values, details = shifts * levels.spread, dict(model.details)
     if levels.free[levels.y.start]:
         details |= {"input_shifts": values[:, levels.u], "output_shifts": values[:, levels.y]}

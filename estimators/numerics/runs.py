@@ -1,6 +1,5 @@
 """Records as stretches that a model can run through, whatever is missing between them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,10 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from ...assessment.excitation import unexcited
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ExcitationWarning
-from ...core.gaps import stretches, with_every_input
-from ...core.maths.regression import inverse_gram
+from ...core.errors import EstimationError
+from ...core.findings import warn
+from ...core.gaps import spans
 from ...core.maths.scaling import Scaling
 from ...core.record import Record
 
@@ -32,14 +32,11 @@ class Runs:
 
     @classmethod
     def of(cls, records: Sequence[Record], u: Scaling, y: Scaling, shortest: int) -> Self:
-        """Cut wherever an input is missing, or all outputs are for long."""
+        """Cut wherever an input is missing, or an output is for long."""
         parts = []
         for record in records:
-            for span in with_every_input(record):
-                inputs, outputs = u.apply(record.u[span]), y.apply(record.y[span])
-                for own in stretches(np.asarray(~np.isnan(outputs).all(axis=1)), 4 * shortest):
-                    if own.stop - own.start >= shortest:
-                        parts.append((inputs[own], outputs[own]))
+            for span in spans(record, 0, 4 * shortest, shortest):
+                parts.append((u.apply(record.u[span]), y.apply(record.y[span])))
         if not parts:
             raise EstimationError(
                 f"the record is too short: it has no {shortest} samples in a row with every input"
@@ -78,13 +75,9 @@ class Runs:
 
     def check_excitation(self) -> None:
         """For a method that gives a model all the same, as a prior or a choice of terms does."""
-        if self.u.size and inverse_gram((self.u - self.u.mean(axis=0)).T)[1].any():
-            warnings.warn(
-                "the data do not excite the model: an input is constant, or a combination of the "
-                "others",
-                ExcitationWarning,
-                stacklevel=2,
-            )
+        if unexcited([self.u], 1, weakest=1e-12).any():
+            said = "an input is constant, or a combination of the others"
+            warn("excitation", f"the data do not excite the model: {said}")
 
     def cut(self, length: int) -> Self:
         """With each run in equal pieces of at least this length."""

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ...assessment.feedback import under_feedback
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ...core.gaps import with_every_input
 from ...core.maths.scaling import Scaling
@@ -15,9 +16,8 @@ from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
 from ...core.settings import ONE_OR_MORE, Order, Positive
-from ..base import E, Lags, LinearEstimator, Table
+from ..base import Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
-from ..numerics.feedback import under_feedback
 from .problem import Form, Limits, Problem
 from .search import Fit, Search
 from .units import Units
@@ -93,13 +93,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
             )
         return super().objection(record)
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        return super().reviewed(model, self._with_past(records))
-
-    def _estimate(self, records: Sequence[Record]) -> ProcessModel:
-        return super()._estimate(self._with_past(records))
-
-    def _with_past(self, records: Sequence[Record]) -> Sequence[Record]:
+    def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
         """With `input_before` in rows of their own, which have no output."""
         if self.input_before is None:
             return records

@@ -10,12 +10,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ...assessment.evidence import Evidence
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.regression import inverse_gram, joined, lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Order, Positive
+from ..base import Assessed
+from ..numerics.bias import allowing_for_bias
 from ..numerics.pem.structure import Structure
 from ..numerics.recursive import Recursion, recursive_least_squares
 from ..polynomial import PolynomialEstimator
@@ -34,6 +37,10 @@ class RecursiveEstimator(PolynomialEstimator):
     about 1 / (1 - λ) samples."""
     initial_variance: Positive = 1e8
     """The start is θ = 0 with P = this × I, for regressors scaled to a mean square of 1."""
+
+    @property
+    def weighs_samples_alike(self) -> bool:
+        return self.forgetting == 1
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
         s, equation = self.structure(records[0].u.shape[1]), Equation(records, self.offset)
@@ -87,9 +94,11 @@ class RLS(RecursiveEstimator):
     def structure(self, inputs: int) -> Structure:
         return self._structure(inputs, na=self.na)
 
-    @property
-    def takes_errors_for_white(self) -> bool:
-        return self.forgetting == 1  # or else the plant changes, and no one fit can show the bias
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        if self.weighs_samples_alike:
+            model = allowing_for_bias(model, evidence.profile.records)
+        return model, found
 
 
 class RELS(RecursiveEstimator):

@@ -7,11 +7,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from ...assessment.evidence import Evidence
 from ...core.arrays import Array
 from ...core.maths.regression import joined
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
-from ..base import Lags, LinearEstimator, Table
+from ..base import Assessed, Lags, LinearEstimator, Table
+from ..numerics.bias import allowing_for_bias, allowing_for_delay
 from ..numerics.delays import Delays, around, with_losses
 from ..numerics.recursive import switching_least_squares
 from .equation import Equation
@@ -41,13 +43,13 @@ class VariableRegression(LinearEstimator[PolynomialModel]):
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
         return {"delays": around(delays)}
 
-    @property
-    def takes_errors_for_white(self) -> bool:
-        return self.forgetting == 1
-
-    @property
-    def chooses_delay(self) -> bool:
-        return self.forgetting == 1 and self.delays[0] < self.delays[1]
+    def _assess(self, evidence: Evidence) -> Assessed:
+        model, found = super()._assess(evidence)
+        if self.forgetting == 1:
+            model = allowing_for_bias(model, evidence.profile.records)
+            if self.delays[0] < self.delays[1]:
+                model = allowing_for_delay(model, evidence.profile.records)
+        return model, found
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
         (low, high), equation = self.delays, Equation(records, self.offset)

@@ -9,6 +9,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
+from ...assessment.checks import stability
+from ...assessment.evidence import Evidence
 from ...core.arrays import Array
 from ...core.errors import EstimationError, SettingError
 from ...core.maths.scaling import Scaling
@@ -17,7 +19,7 @@ from ...core.models.regenerative.equations import SPANS, Window, derived, inside
 from ...core.models.regenerative.model import RegenerativeModel
 from ...core.record import Record
 from ...core.settings import Count
-from ..base import Estimator
+from ..base import Assessed, Estimator
 from ..greybox.conclusion import model_fields
 from ..greybox.declaration import Parameter, Stage
 from ..greybox.identifiability import assess
@@ -62,7 +64,6 @@ class RegenerativeGreyBox(Estimator[RegenerativeModel]):
         "scaling": "its priors have units, and must be rescaled with the record",
         "offsets": "the firing gain multiplies the temperature itself",
     }
-    wraps = True  # it reviews its own errors, since its free run leaves out welds and burners
 
     priors: Annotated[ZonePriors, BeforeValidator(_as_priors)] = ZonePriors()
     """The zone's design values, in the record's units."""
@@ -148,6 +149,10 @@ class RegenerativeGreyBox(Estimator[RegenerativeModel]):
             return model
         signals = simulate(model.values, records[0], d=recover_samples(model.values, records[0]))
         return replace(model, signals={name: row[:, None] for name, row in signals.items()})
+
+    def _assess(self, evidence: Evidence) -> Assessed:
+        # Its free run leaves out the welds, so `_fit` judges the errors itself.
+        return evidence.model, list(stability(evidence))
 
     @property
     def _moves_windows(self) -> bool:

@@ -1,11 +1,10 @@
 """Signs that the zone has more to it than the model."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.errors import PlantbenchWarning
+from ...core.findings import warn
 from ...core.maths.residuals import whiteness_test
 from ...core.maths.scaling import Scaling
 from ...core.models.regenerative.equations import simulate
@@ -22,8 +21,8 @@ def warn_of_misfit(last: StageResult, decoupled: StageResult | None) -> None:
     """The model leaves only white noise on y, so any other errors are its own."""
     findings = [*_too_large(last)] or ([*_correlated(decoupled)] if decoupled else [])
     for found, cause in findings:
-        message = f"the model leaves {found}, so its standard errors do not hold; look for {cause}"
-        warnings.warn(message, PlantbenchWarning, stacklevel=3)
+        said = f"the model leaves {found}, so its standard errors do not hold"
+        warn("method", said, f"look for {cause}")
 
 
 def _too_large(stage: StageResult) -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import NotApplicableError, UnusableRecordError
-from ...core.gaps import stretches
+from ...core.gaps import spans
 from ...core.models.stacked import outputs_of, stacked
 from ...core.record import Record
 from ..base import Estimator
@@ -23,14 +23,9 @@ def without_gaps(records: Sequence[Record]) -> Sequence[Record]:
     """The longer complete stretches; the records themselves if they have no gap."""
     if not _has_gaps(records):
         return records
-    spans = [
-        (record, span)
-        for record in records
-        for span in stretches(np.asarray(~np.isnan(record.u.sum(1) + record.y.sum(1))), 0)
-    ]
-    longest = max((span.stop - span.start for _, span in spans), default=0)
-    least = max(_SHORTEST * longest, records[0].u.shape[1] + 1, records[0].y.shape[1] + 1)
-    return [record[span] for record, span in spans if span.stop - span.start >= least]
+    shape = records[0].u.shape[1], records[0].y.shape[1]
+    found = [record[span] for record in records for span in spans(record, 0, 0, max(shape) + 1)]
+    return [each for each in found if len(each) >= _SHORTEST * max(map(len, found))]
 
 
 def adapted(estimator: Estimator[Any], records: Sequence[Record]) -> Any:
@@ -39,8 +34,8 @@ def adapted(estimator: Estimator[Any], records: Sequence[Record]) -> Any:
         return estimator.fit(records)
     except NotApplicableError as error:
         if isinstance(error, UnusableRecordError) and _has_gaps(records):
-            if len(records) == 1 and "shared_offset" in type(estimator).model_fields:
-                estimator = estimator.updated({"shared_offset": True})  # they are one experiment
+            if len(records) == 1:  # the stretches are one experiment
+                estimator = estimator.with_any(shared_offset=True)
             if whole := without_gaps(records):
                 return adapted(estimator, whole)
         elif records[0].y.shape[1] > 1:

@@ -32,9 +32,11 @@ class Candidate:
 
     def delivered(self, records: Sequence[Record], review: bool = True) -> Model:
         """The model, with all that its estimator would have said of it."""
+        if review and self.estimator.review:
+            return self.estimator.assessed(self.model, records, self.warnings)
         for each in self.warnings:
             warnings.warn(each, stacklevel=2)
-        return self.estimator.reviewed(self.model, records) if review else self.model
+        return self.model
 
 
 @dataclass

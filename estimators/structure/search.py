@@ -9,12 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...core.errors import EstimationError, NotApplicableError, PlantbenchWarning
+from ...assessment.feedback import under_feedback
+from ...assessment.steps import is_step_test
+from ...core.errors import EstimationError, NotApplicableError
+from ...core.findings import Finding
 from ...core.models.base import Model
 from ...core.record import Record
 from ..base import Estimator, Lags
-from ..numerics.feedback import under_feedback
-from ..numerics.step_tests import is_step_test
 from ..polynomial import ARMAX
 from ..subspace.estimator import Subspace
 from .candidates import Candidate, Candidates, descend
@@ -76,7 +77,7 @@ class Search:
 
         def loss(point: tuple[Any, ...]) -> float:
             here = estimator.at_order(point[0], point[1], self.records[0])
-            return self.score(here if here in self._scores else hasty(here))
+            return self.score(here if here in self._scores else with_few_steps(here))
 
         axes: list[Sequence[Any]] = [ORDERS, list(dict.fromkeys(delays))]
         best = descend(loss, axes, (order, delays[len(delays) // 2]), (patience, patience))
@@ -88,11 +89,9 @@ def near(delays: Lags, lowest: int) -> list[Lags]:
     return [tuple(max(lag + shift, lowest) for lag in delays) for shift in _SHIFTS]
 
 
-def hasty(estimator: Estimator[Any]) -> Estimator[Any]:
+def with_few_steps(estimator: Estimator[Any]) -> Estimator[Any]:
     """For comparing structures: with few steps of its search, if it has one."""
-    if "max_iterations" not in type(estimator).model_fields:
-        return estimator
-    return estimator.updated({"max_iterations": min(estimator.at("max_iterations"), _ITERATIONS)})
+    return estimator.with_any(max_iterations=_ITERATIONS)
 
 
 def scout(
@@ -135,9 +134,12 @@ def _chosen(estimator: Estimator[Any], search: Search, start: Start) -> Candidat
     if not search.score(at(order)) <= start.score + _ALLOWANCE * math.log(samples) / samples:
         score, found, _ = search.walk(estimator, order, [start.delays], 1)
         order = found if score < search.score(at(order)) else order
-        if order == ORDERS[-1] and search.score(hasty(at(ORDERS[-2]))) - score > _STILL_FALLING:
+        if (
+            order == ORDERS[-1]
+            and search.score(with_few_steps(at(ORDERS[-2]))) - score > _STILL_FALLING
+        ):
             text = f"the loss still falls at order {order}, the highest that the search tries"
-            said.append(PlantbenchWarning(text))
+            said.append(Finding("method", "doubt", text).as_warning())
     if (best := search.candidates.fit(at(order))) is None:
         raise search.candidates.failures.get(at(order), EstimationError("no order gives a model"))
     details = {**best.model.details, "order": order, "delays": start.delays}

@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from ...assessment.feedback import under_feedback
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning, EstimationError
 from ...core.maths.scaling import Scaling
@@ -21,8 +22,7 @@ from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags, LinearEstimator, Table, one_or_each
 from ..numerics.delays import aligned, mismatch
-from ..numerics.feedback import under_feedback
-from ..numerics.running import stable_if_the_plant_is
+from ..numerics.stable_fit import stable_if_the_plant_is
 from .gains import fit_gains, refit_gains
 from .hankel import Hankel
 from .states import dynamics, predicted, projected

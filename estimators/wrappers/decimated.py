@@ -44,9 +44,10 @@ class Decimated(Estimator[ContinuousModel]):
         slow = (self.estimator if self.review else self.estimator.unreviewed()).fit(slowed)
         if not isinstance(slow, Model):
             raise EstimationError(f"{self.estimator.label} gave no model of the plant")
+        findings = slow.findings
         try:
             if not isinstance(slow, ContinuousModel):
                 slow = DeltaModel.of(slow).to_continuous()
         except InputError as error:
             raise EstimationError(f"{self.estimator.label}, decimated: {error}") from None
-        return slow.at_period(records[0].dt)
+        return slow.at_period(records[0].dt).with_findings(findings)

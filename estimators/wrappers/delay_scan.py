@@ -7,18 +7,19 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...assessment.evidence import Evidence
 from ...core.errors import PlantbenchWarning, SettingError
 from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
-from ..base import AnyEstimator, E, Estimator, Lags, Need, Table, refuse_missing
+from ..base import AnyEstimator, Assessed, Estimator, Lags, Table, refuse_missing
+from ..numerics.bias import allowing_for_delay
 from ..numerics.delays import Delays, around, with_losses
 from ..numerics.pem.structure import Structure
 from ..polynomial import ARX, PolynomialEstimator
 from ..pseudolinear.equation import check_length
 from ..pseudolinear.offline import ELS
-from ..review.bias import allowing_for_delay
 from ..structure.candidates import descend
 
 
@@ -55,28 +56,19 @@ class DelayScan(Estimator[PolynomialModel]):
             raise SettingError("estimator", f'should be a polynomial estimator, found "{found}"')
         return self.estimator
 
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        return self.estimator.requirements
+    def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
+        return self.estimator.prepared(records)
 
     def levelled(self, model: Model, records: Sequence[Record]) -> Sequence[Record]:
         return self.estimator.levelled(model, records)
 
-    def reviewed(self, model: E, records: Sequence[Record]) -> E:
-        if not self.review:
-            return model
-        model = self.estimator.reviewed(model, records)
-        if self.chooses_delay and self.estimator.review and isinstance(model, PolynomialModel):
-            return allowing_for_delay(model, self.levelled(model, records))
-        return model
-
-    @property
-    def chooses_delay(self) -> bool:
-        # One plain fit to all samples is no witness for a fit that leaves some out.
-        is_partial = (
-            getattr(self._inner, "robust", False) or getattr(self._inner, "forgetting", 1) < 1
-        )
-        return self.delays[0] < self.delays[1] and not is_partial
+    def _assess(self, evidence: Evidence) -> Assessed:
+        if not self.estimator.review:
+            return evidence.model, []
+        model, found = self.estimator._assess(evidence)
+        if self.delays[0] < self.delays[1] and self._inner.weighs_samples_alike:
+            model = allowing_for_delay(model, evidence.profile.records)
+        return model, found
 
     def objection(self, record: Record) -> str | None:
         if not record.u.shape[1]:

@@ -49,6 +49,5 @@ class EachOutput(Estimator[StackedModel]):
         pairs = zip(
             self._each(records[0]), zip(*map(outputs_of, records), strict=True), strict=True
         )
-        return stacked(
-            [(each if self.review else each.unreviewed()).fit(own) for each, own in pairs]
-        )
+        parts = [(each if self.review else each.unreviewed()).fit(own) for each, own in pairs]
+        return stacked(parts)

@@ -17,7 +17,7 @@ from ...core.models.base import Model
 from ...core.models.free_run import prediction_errors
 from ...core.record import Record
 from ...core.settings import Order, Positive
-from ..base import AnyEstimator, Estimator, Need, Target
+from ..base import AnyEstimator, Estimator, Target
 from ..structure.candidates import Candidates
 
 
@@ -68,10 +68,6 @@ class OrderSelection(Estimator[Model]):
     @property
     def target(self) -> Target:
         return self.estimator.target
-
-    @property
-    def requirements(self) -> tuple[Need, ...]:
-        return self.estimator.requirements
 
     def objection(self, record: Record) -> str | None:
         reasons = (estimator.objection(record) for _, estimator in self._candidates())

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...assessment.feedback import has_set_point
 from ...core.arrays import Array
 from ...core.errors import NotApplicableError
 from ...core.maths.criteria import relative_error
@@ -17,7 +18,6 @@ from ...core.models.base import Estimate, Model
 from ...core.models.foreign import UnusableResultError
 from ...core.record import Record
 from ...estimators.base import Estimator
-from ...estimators.numerics.feedback import has_set_point
 from ..trial import about_the_model, checked_fit, private_copy
 
 #: A model that has moved by no more than this is still the same for most uses.

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...assessment import assess
+from ...assessment.excitation import numbers_needed, response_parameters
+from ...assessment.feedback import has_set_point
 from ...core.errors import NotApplicableError
 from ...core.models.base import Model
 from ...core.record import Record
-from ...estimators.numerics.feedback import has_set_point
-from ...estimators.review.excitation import numbers_needed
-from ...estimators.review.replay import Replay
 from .subject import NEAR, CheckFailedError, Subject, Units
 
-_ADVICE = "warn of what review_model finds, or set review = true"
+_ADVICE = "warn of what assess finds, or set review = true"
 # In rad a sample. Its period is no whole number of samples, so a static map sees many values.
 _ANGLE = 0.3
 # Enough of a record to be misled by.
@@ -66,7 +66,7 @@ def one_sine(subject: Subject) -> str:
 
     estimate, said = subject.meet(subject.altered(steady))
     if isinstance(estimate, Model) and not said:
-        if numbers_needed(estimate) <= 2:
+        if numbers_needed(estimate, response_parameters(estimate)) <= 2:
             raise NotApplicableError("one sine is enough for its model, or that has no parameters")
         raise CheckFailedError(f"fits more than two numbers to one sine without a word; {_ADVICE}")
     return f"{'refuses' if estimate is None else 'warns about'} one sine"
@@ -85,7 +85,7 @@ def diverging(subject: Subject) -> str:
     estimate, said = subject.meet(records)
     if not isinstance(estimate, Model) or said:
         return f"{'warns about' if said else 'refuses'} a record that no stable plant fits"
-    if Replay(estimate, records).diverges:
+    if any(each.code in ("unstable", "diverges") for each in assess(estimate, records)):
         raise CheckFailedError(f"its model diverges on its own record, without a word; {_ADVICE}")
     return "gives a model that does not diverge"
 

@@ -4,37 +4,41 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ...core.arrays import Array
+from ...core.findings import Finding, Verdict, gravest_first, verdict_of
 from ...core.notebook import Block, Shown, Table
 from ...scenarios.scenario import Scenario
-from .doubts import Doubt, doubts
 from .figures import PathFigures, figures, gains
 from .results import Findings
 from .twin import twin
-from .verdict import Verdict, next_test, reason, verdict
+from .verdict import findings, next_test, sentence
 
 
 class Identification(Findings, Shown):
     """The findings, and what follows from them."""
 
     @cached_property
-    def doubts(self) -> tuple[Doubt, ...]:
-        """The gravest first."""
-        return doubts(self)
+    def findings(self) -> tuple[Finding, ...]:
+        """What speaks against the model, the gravest first."""
+        return gravest_first(findings(self))
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """About the model, then about the data."""
-        return (*(each.text for each in self.doubts), *self.reading.warnings)
+        """The findings in words, and then what was done to the data."""
+        return (*map(sentence, self.findings), *self.reading.warnings)
 
     @property
     def verdict(self) -> Verdict:
-        """``usable``, ``doubtful`` or ``none``."""
-        return verdict(self.doubts)
+        """``none`` with a fault, ``doubtful`` with a doubt, and else ``usable``."""
+        return verdict_of(self.findings)
 
     @property
     def reason(self) -> str:
         """For the verdict."""
-        return reason(self, self.doubts)
+        if self.verdict != "usable":
+            return sentence(self.findings[0])
+        if (fit := self.best.validation_fit) > 0:
+            return f"Its FIT is {fit:.1f}% on samples that it was not fitted to."
+        return "Nothing in the record speaks against it."
 
     @cached_property
     def next_test(self) -> str | None:

@@ -5,24 +5,28 @@ Intervals from Normal Operating Data", those follow a move of the set point, or 
 manual. Whether the output answers is left to the fit.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from ...core.arrays import Array, extent
+from ...assessment.excitation import has_moved
+from ...assessment.feedback import shows_feedback
+from ...assessment.frozen import frozen_samples
+from ...core.arrays import Array
 from ...core.errors import EstimationError
+from ...core.findings import Finding
 from ...core.gaps import stretches
 from ...core.record import Record
-from ...estimators.numerics.feedback import shows_feedback
-from ...estimators.numerics.frozen import frozen_samples
 from ...estimators.process.estimator import Process
+from ...reading.notes import counted
 from .stretch import Stretch
 
 # A shorter record is a test, and all of it is used.
 _SHORTEST_LOG = 2000
-# A move is this share of its signal's range; a manual step has this many still samples each side.
-_MOVE, _STILL = 0.02, 3
+# A manual step has this many still samples each side.
+_STILL = 3
 # The response times that are kept after a move, and the fewest samples; half as many come before.
 _RESPONSES, _FEWEST_KEPT = 2, 150
 
@@ -30,37 +34,42 @@ _RESPONSES, _FEWEST_KEPT = 2, 150
 @dataclass(frozen=True)
 class LeftOut:
     samples: slice
-    reason: str
+    signal: str | None
+    """The output that is frozen there; None where nothing excites the plant."""
+
+
+def notes_on(left_out: Sequence[LeftOut]) -> Iterator[Finding]:
+    """One for each reason."""
+    for signal in dict.fromkeys(each.signal for each in left_out):
+        own = [each.samples for each in left_out if each.signal == signal]
+        total = counted(sum(span.stop - span.start for span in own), "sample")
+        reason = f"{signal} is frozen or saturated" if signal else "nothing excites the plant"
+        first = f"the first stretch is samples {own[0].start} to {own[0].stop - 1}"
+        yield Finding("left-out", "note", f"left out {total} in which {reason}; {first}", signal)
 
 
 def usable(whole: Stretch) -> tuple[Stretch, list[LeftOut]]:
     """With whatever is left out marked as missing."""
     record = whole.record
-    frozen = frozen_samples(record, still_inputs=True)
+    frozen = frozen_samples(record, True)
     u, y = np.array(record.u), np.where(frozen, np.nan, record.y)
     left_out = []
     for name, marks in zip(record.output_names, frozen.T, strict=True):
         for span in stretches(marks, 0):
-            left_out.append(LeftOut(span, f"{name} is frozen or saturated"))
+            left_out.append(LeftOut(span, name))
             if frozen[span].all() and not np.ptp(u[span], axis=0).any():  # the logger itself stood
                 u[span] = np.nan
     sound = replace(whole, record=record.replace(u=u, y=y))
     if (idle := _idle(sound)).mean() > 0.5:
         u[idle], y[idle] = np.nan, np.nan
-        left_out += [LeftOut(span, "nothing excites the plant") for span in stretches(idle, 0)]
+        left_out += [LeftOut(span, None) for span in stretches(idle, 0)]
     return replace(whole, record=record.replace(u=u, y=y)), left_out
-
-
-def _moves(signals: Array) -> Array:
-    """A mask of the samples at which each channel has just moved."""
-    span = extent(signals)
-    return np.asarray(np.abs(np.diff(signals, axis=0, prepend=signals[:1])) > _MOVE * span)
 
 
 def _manual_steps(u: Array) -> Array:
     changes = np.diff(u, axis=0, prepend=u[:1]) != 0
     nearby = scipy.ndimage.convolve1d(changes.astype(int), np.ones(2 * _STILL + 1, int), axis=0)
-    return np.asarray((_moves(u) & (nearby == 1)).any(axis=1))
+    return np.asarray((has_moved(u) & (nearby == 1)).any(axis=1))
 
 
 def _idle(whole: Stretch) -> Array:
@@ -77,7 +86,7 @@ def _idle(whole: Stretch) -> Array:
     idle = counts[np.minimum(at + after // 2, len(record))] == counts[np.maximum(at - after, 0)]
     if record.r is None and idle.any():  # an input may also be a test signal without steps
         longest = max(stretches(idle, 0), key=lambda span: span.stop - span.start)
-        if _moves(record.u)[idle].any() and not _regulates(record, longest):
+        if has_moved(record.u)[idle].any() and not _regulates(record, longest):
             return none
     return np.asarray(idle)
 

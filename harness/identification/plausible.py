@@ -9,13 +9,11 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.maths.filtering import filtered
 from ...core.models.base import Model
-from ...core.models.black_box import BlackBox
 from ...core.record import Record
 from ...estimators.auto.estimator import COMPARED
 from ...estimators.auto.samples import liveliest
 from ...estimators.base import Estimator
 from ...estimators.structure.candidates import Candidates
-from ...estimators.structure.criterion import pole_radius
 from .noise import colour
 from .stretch import Stretch
 
@@ -29,10 +27,10 @@ def plausible(model: Model, estimator: Estimator[Any], data: Stretch) -> tuple[l
         models, method = list(_draws(model, longest)), "draws from the parameters' covariance"
     else:
         method = "fits to the model's own output with fresh noise like the record's"
-        is_costly = isinstance(model, BlackBox) or pole_radius(model) > 1
+        is_costly = not (model.linear or model.pole_radius) or model.pole_radius > 1
         models = [] if is_costly else list(_refits(model, estimator, data))
-    if pole_radius(model) <= 1:
-        models = [each for each in models if pole_radius(each) <= 1]
+    if model.pole_radius <= 1:
+        models = [each for each in models if each.pole_radius <= 1]
     return models if len(models) > _REPEATS / 2 else [], method
 
 
@@ -44,7 +42,7 @@ def _draws(model: Model, duration: float) -> Iterator[Model]:
         np.zeros(len(sizes)), covariance / sizes / sizes[:, None], _REPEATS, check_valid="ignore"
     )
     # On a path without gain nothing bounds the dead time.
-    waits = np.array([name.startswith("dead_time") for name in model.parameters], bool)
+    waits = np.array([role == "delay" for role in model.roles.values()], bool)
     for values in np.array(list(model.parameters.values())) + sizes * units:
         if (values[waits] > duration).any():
             continue

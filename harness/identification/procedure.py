@@ -8,17 +8,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ...core.errors import InputError, PlantbenchWarning, SettingError
+from ...assessment.frozen import without_frozen
+from ...assessment.profile import Loop
+from ...assessment.survey import InputSurvey, survey
+from ...core.errors import InputError, SettingError
+from ...core.findings import Finding
 from ...core.gaps import held_out_from
 from ...core.maths.criteria import fit_percent
 from ...core.models.base import Model
-from ...core.models.process import ProcessModel
 from ...core.notebook import progress_in_notebook
 from ...core.record import Record
 from ...core.settings import ONE_OR_MORE, Count, Positive
 from ...estimators.auto.estimator import COMPARED, REFITTED, Auto, Choice, cleaned, refitted
 from ...estimators.auto.samples import liveliest
-from ...estimators.numerics.frozen import without_frozen
 from ...estimators.polynomial import ARX
 from ...estimators.structure.adapting import adapted
 from ...estimators.structure.candidates import Candidate
@@ -33,7 +35,6 @@ from .identification import Identification
 from .intervals import usable
 from .results import Rated, known_mean
 from .stretch import Stretch
-from .survey import InputSurvey, survey
 
 _FEWEST_SAMPLES = 10
 _STEPS = 4
@@ -48,7 +49,7 @@ class Options(ReadOptions):
 
     validation: Annotated[float, Field(ge=0, lt=1)] | None = None
     warm_up: Count | None = None
-    loop: Literal["open", "closed"] | None = None
+    loop: Loop | None = None
     input_before: Annotated[tuple[float, ...], ONE_OR_MORE] | None = None
     max_dead_time: Positive | None = None
 
@@ -155,10 +156,10 @@ def _identify(
         for each in models
     )
     everything = _for_fitting(whole if test is None else half, loop)
-    model, remarks = _delivered(fits[best.name], everything, choice)
+    model = _delivered(fits[best.name], everything, choice)
     tuning = model if best.name == process else None
     if tuning is None and process and is_as_good:
-        tuning = _delivered(fits[process], everything, choice)[0]
+        tuning = _delivered(fits[process], everything, choice)
     if choice is not None and (compared := sum(map(len, choice.contest.records))) < sum(
         map(len, parts)
     ):
@@ -181,7 +182,6 @@ def _identify(
         models=tuple(models),
         model=model,
         process=tuning,
-        remarks=remarks,
         tried=len(tried.fitted) if tried else 1,
         failures=tuple(dict.fromkeys(map(str, tried.failures.values()))) if tried else (),
     )
@@ -209,8 +209,8 @@ def _loop_by_set_point(record: Record, inputs: Sequence[InputSurvey]) -> Literal
 
 
 def _lags(model: Model, choice: Choice | None) -> tuple[int, ...]:
-    if isinstance(model, ProcessModel) and model.dead_time:
-        return tuple(round(late / model.dt) + 1 for late in model.dead_time)
+    if waits := [model.parameters[name] for name, role in model.roles.items() if role == "delay"]:
+        return tuple(round(late / model.dt) + 1 for late in waits[: model.shape[1]])
     return choice.ranking[0].start.delays if choice else (1,) * model.shape[1]
 
 
@@ -235,31 +235,21 @@ def _rated(name: str, fit: Candidate, whole: Stretch, split: int, warm_up: int |
     )
 
 
-def _delivered(
-    fit: Candidate, parts: Sequence[Record], choice: Choice | None
-) -> tuple[Model, tuple[str, ...]]:
-    """The same structure on all these records, and what there is to say of it."""
-    said = []
+def _delivered(fit: Candidate, parts: Sequence[Record], choice: Choice | None) -> Model:
+    """The same structure on all these records, with its findings."""
+    notes = []
     if choice is not None:
         search, records = choice.contest.search, liveliest(parts, REFITTED)
         parts, spikes = cleaned(fit, list(map(without_frozen, records)), search.feedback)
         if sum(map(len, parts)) > sum(map(len, choice.records)):
             fit = refitted(fit, search.on(parts))
-        said = [
-            f"Left {counted(count, 'wild sample')} of {name} out of the fit."
-            for name, count in zip(parts[0].output_names, spikes, strict=True)
-            if count
+        notes = [
+            Finding(
+                "outliers", "note", f"left {counted(n, 'outlier')} of {name} out of the fit", name
+            )
+            for name, n in zip(parts[0].output_names, spikes, strict=True)
+            if n
         ]
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with warnings.catch_warnings(action="ignore"):
         model = fit.delivered(parts)
-    texts = [
-        str(each.message) for each in caught or () if issubclass(each.category, PlantbenchWarning)
-    ]
-    said += [f"{text[0].upper()}{text[1:]}." for text in map(_with_flags, texts)]
-    return model, tuple(dict.fromkeys(said))
-
-
-def _with_flags(text: str) -> str:
-    """An estimator's advice names its own settings, of which `identify` has only one."""
-    cause, _, advice = text.partition("; ")
-    return f"{cause}; raise --max-dead-time" if "max_dead_time" in advice else cause
+    return model.with_findings([*model.findings, *notes])

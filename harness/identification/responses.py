@@ -7,7 +7,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.models.base import Model
-from ...core.models.stacked import is_linear
 from .plausible import plausible
 from .results import Findings
 
@@ -34,7 +33,7 @@ def responses(found: Findings) -> Responses:
     models = [model, *others]
     omega = np.geomspace(min(0.3 / samples, 0.01), 0.999 * np.pi, 200) / dt
     with np.errstate(all="ignore"):
-        bode = np.array([m.frequency_response(omega) for m in models]) if is_linear(model) else None
+        bode = np.array([m.frequency_response(omega) for m in models]) if model.linear else None
     steps = np.array([step_responses(each, found, samples=samples) for each in models])
     return Responses(np.arange(samples) * dt, steps, omega, bode, method)
 
@@ -46,7 +45,7 @@ def step_responses(
     u, samples = found.whole.record.u, samples or min(len(found.record), _LONGEST_STEP)
     size = share * np.nanstd(u, axis=0)
     size[size == 0] = 1
-    lead = 0 if is_linear(model) else samples  # for the start to die away
+    lead = 0 if model.linear else samples  # for the start to die away
     still = np.tile(np.nanmean(u, axis=0), (lead + samples, 1))
     after = (np.arange(lead + samples) >= lead)[:, None]
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):

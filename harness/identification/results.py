@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...assessment.profile import Loop
+from ...assessment.survey import InputSurvey
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.gaps import has_data, stretches
@@ -14,12 +16,10 @@ from ...core.maths.residuals import CorrelationTest, input_correlation_test, whi
 from ...core.models.base import Model
 from ...core.record import Record
 from ...estimators.base import Estimator
-from ...estimators.structure.criterion import pole_radius
 from ...reading.reader import Reading
 from .intervals import LeftOut
 from .noise import one_step_errors
 from .stretch import Stretch
-from .survey import InputSurvey
 from .validation import run
 
 _TESTED_SAMPLES = 20_000
@@ -50,7 +50,7 @@ class Rated:
 
     @property
     def pole_radius(self) -> float:
-        return pole_radius(self.model)
+        return self.model.pole_radius
 
 
 def known_mean(values: Iterable[float]) -> float:
@@ -80,7 +80,7 @@ class Findings:
     """The first sample that is held out; the record's length if none is."""
     warm_up: int | None
     inputs: tuple[InputSurvey, ...]
-    loop: str | None
+    loop: Loop | None
     """What the user said of it, by a word or by a set point."""
     delays: Mapping[str, tuple[int, ...]]
     """For each output, the estimated lag `nk` of each input."""
@@ -90,8 +90,6 @@ class Findings:
     """The chosen structure, fitted again on all usable data."""
     process: Model | None
     """Likewise the best process model, if it runs about as well."""
-    remarks: tuple[str, ...]
-    """What the fit of `model` warned of."""
     tried: int
     failures: tuple[str, ...]
     """Why some structures gave no estimate."""

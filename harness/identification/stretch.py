@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...assessment.excitation import travel
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
-from ...core.gaps import bridged, stretches, with_every_input
+from ...core.gaps import bridged, spans
 from ...core.models.base import Model
 from ...core.models.free_run import free_run
 from ...core.record import Record
@@ -39,29 +40,18 @@ class Stretch:
     @cached_property
     def parts(self) -> list[Record]:
         """What lies between the long gaps, with inputs held across the short ones."""
-        record, parts = self.record, []
-        for span in with_every_input(record, self.short_gap):
-            u, y = bridged(record.u[span], held=True), record.y[span]
-            covered = np.ones(len(y), dtype=bool)
-            for present in ~np.isnan(y.T):
-                # An analyser that reports every tenth sample has no gap until it misses some.
-                spacing = np.median(np.diff(np.flatnonzero(present))) if present.sum() > 1 else 1
-                own = np.zeros(len(y), dtype=bool)
-                for run in stretches(present, max(self.short_gap, 2 * int(spacing))):
-                    own[run] = True
-                covered &= own
-            for run in stretches(covered, 0):
-                if run.stop - run.start > u.shape[1] + y.shape[1]:
-                    shift = slice(span.start + run.start, span.start + run.stop)
-                    parts.append(record[shift].replace(u=u[run]))
+        record, gap = self.record, self.short_gap
+        own = spans(record, gap, gap, record.u.shape[1] + record.y.shape[1] + 1)
+        parts = [record[span].replace(u=bridged(record.u[span], held=True)) for span in own]
         shortest = min(max(map(len, parts), default=0) / 4, 40)
         return [part for part in parts if len(part) >= shortest]
 
     @cached_property
     def moving(self) -> Array:
         """A mask of the inputs that change within some part."""
-        moved = [np.ptp(p.u, axis=0) > 1e-12 * np.abs(p.u).max(axis=0) for p in self.parts]
-        return np.asarray(np.any([np.zeros(self.record.u.shape[1], dtype=bool), *moved], axis=0))
+        u = self.record.u
+        moved = travel([part.u for part in self.parts], u.shape[1])
+        return np.asarray(moved > 1e-12 * np.fmax.reduce(np.abs(u), initial=0))
 
     @cached_property
     def filled(self) -> list[Record]:

@@ -97,7 +97,7 @@ def _can_run(model: Model) -> bool:
 
 def _entry(rated: Rated, record: Record) -> Table:
     estimator = rated.estimator
-    if "one output" in estimator.requirements and record.y.shape[1] > 1:
+    if "one output" in estimator.needs and record.y.shape[1] > 1:
         estimator = EachOutput(estimators=(estimator,))
     return estimator.table() | {"name": rated.name}
 

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...assessment.excitation import moves_early
 from ...core.arrays import Array
-from ...core.gaps import bridged, held_out_from, with_every_input
+from ...core.gaps import held_out_from, with_every_input
 from ...core.models.base import Model
-from ...core.models.free_run import free_run
-from ...core.record import Record
-from ...estimators.auto.held_out import moves_early
+from ...core.models.free_run import fitted_level, free_run
 from .stretch import Stretch
 
-# A level and an initial state are fitted in turn, this often.
-_ROUNDS = 4
 # A cut between two files is taken if it leaves each side at least this share.
 _LEAST_SHARE = 0.25
 
@@ -67,14 +64,5 @@ def _levels(model: Model, whole: Stretch, split: int, held_out_too: bool) -> Arr
         is_fitted = span.start < split
         seen = slice(span.start, min(span.stop, split) if is_fitted else span.stop)
         if (is_fitted or held_out_too) and seen.stop - seen.start > sum(model.shape):
-            levels[span] = _level(model, record[seen])
+            levels[span] = fitted_level(model, record[seen], whole.short_gap)
     return levels
-
-
-def _level(model: Model, part: Record) -> Array:
-    part, level = part.replace(u=bridged(part.u, held=True)), np.zeros(part.y.shape[1])
-    for _ in range(_ROUNDS):
-        shifted = part.replace(y=part.y - level)
-        errors = np.nanmean(shifted.y - model.simulate(shifted, len(part)), axis=0)
-        level = level + np.where(np.isfinite(errors), errors, 0.0)
-    return level

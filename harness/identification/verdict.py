@@ -1,33 +1,61 @@
-"""Whether to use the model, why, and what to do next."""
+"""The findings of an identification, and what to do next."""
 
-from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .doubts import Doubt
+from ...assessment import held_out, survey
+from ...assessment.stability import growth
+from ...core.findings import Finding, Verdict
+from ...core.maths.criteria import fit_percent
 from .figures import PathFigures
+from .intervals import notes_on
 from .responses import settling, step_responses
 from .results import Findings
 
-Verdict: TypeAlias = Literal["usable", "doubtful", "none"]
 # A step should move the output by this many standard deviations of its disturbance.
 _CLEAR = 10
 # Without a gain to go by, it should be this many of the input's own usual swings.
 _SWINGS = 3
+# Above this `growth` a plant under feedback may need its controller.
+_INTEGRATES = -2
 
 
-def verdict(doubts: Sequence[Doubt]) -> Verdict:
-    gravest = max((each.weight for each in doubts), default="remark", key=Doubt.WEIGHTS.index)
-    return "none" if gravest == "fatal" else "doubtful" if gravest == "doubt" else "usable"
+def findings(found: Findings) -> Iterator[Finding]:
+    """Of the record, of the validation, and of the delivered model on all the data."""
+    best, split, half = found.best, found.split, found.first_half
+    yield from survey.constant_inputs(found.reading.record, split, [u.name for u in found.inputs])
+    if found.inputs:
+        yield from held_out.beyond_range(found.record, split)
+        yield from survey.few_steps(found.inputs, found.is_validated)
+        yield from survey.collinear_inputs(half.parts)
+    if found.loop != "closed" or half.record.r is None:
+        yield from survey.unexplained_feedback(found.inputs, found.loop)
+    elif all(each.signal for each in found.left_out):  # or else it was cut to its manual steps
+        yield from survey.still_set_point(half.record)
+    if not found.is_validated:
+        said = "the model is not validated: no samples were held out, and all were fitted"
+        yield Finding("not-validated", "doubt", said)
+    if found.loop == "closed" and growth(best.model, split) > _INTEGRATES:
+        said = "the model integrates or is unstable, so its free run and its FIT mean little"
+        yield Finding("needs-feedback", "note", said)
+    elif found.inputs:
+        whole = found.whole.record
+        fits = best.output_fits if found.is_validated else fit_percent(whole.y, found.simulated)
+        yield from held_out.poor_fits(whole, split, list(fits), best.output_rmse)
+        yield from held_out.falling_fit(best.first_half_fit, best.validation_fit)
+        integrates = best.name == "process-integrator"
+        yield from held_out.slow_mode(growth(found.model, len(whole)), integrates)
+    yield from found.model.findings
+    yield from notes_on(found.left_out)
 
 
-def reason(found: Findings, doubts: Sequence[Doubt]) -> str:
-    if verdict(doubts) != "usable":
-        return doubts[0].text
-    if found.best.validation_fit > 0:
-        return f"Its FIT is {found.best.validation_fit:.1f}% on samples that it was not fitted to."
-    return "Nothing in the record speaks against it."
+def sentence(finding: Finding) -> str:
+    """Without an estimator's advice, since `identify` has only one of their settings."""
+    advice = "; raise --max-dead-time" * (finding.setting == "max_dead_time")
+    said, name = finding.message, finding.signal
+    first = said[0] if name and said.startswith(name) else said[0].upper()
+    return f"{first}{said[1:]}{advice}."
 
 
 def next_test(found: Findings, verdict: Verdict, figures: Sequence[PathFigures]) -> str:

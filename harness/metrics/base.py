@@ -19,7 +19,7 @@ from ...plants.truth import Truth
 from ...plants.validation import Validation, validation_of
 from ...scenarios.measured import Measured
 from ...scenarios.scenario import Scenario
-from ..exam.questions import Answer, Exam, HeldOut, exam_of
+from ..exam import Answer, Exam, HeldOut, exam_of
 
 T = TypeVar("T")
 

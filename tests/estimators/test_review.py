@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import cont2discrete, lfilter
 
 from plantbench import estimators as E
+from plantbench.assessment.frozen import frozen_samples
 from plantbench.core import (
     ControlLaw,
     ExcitationWarning,
@@ -17,7 +18,6 @@ from plantbench.core import (
     ReviewWarning,
 )
 from plantbench.estimators import review_model
-from plantbench.estimators.numerics.frozen import frozen_samples
 from plantbench.estimators.structure.search import fit_blind
 from plantbench.scenarios import load
 from plantbench.scenarios.user_estimator import as_estimator

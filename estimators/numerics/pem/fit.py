@@ -1,12 +1,12 @@
 """From records to a polynomial model with its covariance."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.errors import ConvergenceWarning, EstimationError
+from ....core.errors import EstimationError
+from ....core.findings import warn
 from ....core.maths.polynomials import is_stable
 from ....core.maths.regression import inverse_gram, sandwich
 from ....core.models.polynomial import PolynomialModel
@@ -79,9 +79,5 @@ def _warn_if_on_bound(model: PolynomialModel) -> None:
     for letter, polynomial in [("C", model.c), *(("F", f) for f in model.f)]:
         if len(polynomial) > 1 and not is_stable(polynomial, RADIUS - 1e-6):
             advice = "lower nc" if letter == "C" else "an unstable plant needs arx, armax or direct"
-            warnings.warn(
-                f"the search ended on the stability bound of {letter}, where the standard errors "
-                f"do not hold; {advice}",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+            said = f"the search ended on the stability bound of {letter}"
+            warn("convergence", f"{said}, where the standard errors do not hold", advice)

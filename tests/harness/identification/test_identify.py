@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from plantbench.assessment.survey import survey
 from plantbench.core import InputError, Model
 from plantbench.core.maths.criteria import fit_percent, relative_error
 from plantbench.harness.identification.averaging import at_useful_rate
 from plantbench.harness.identification.procedure import identify
 from plantbench.harness.identification.responses import responses
-from plantbench.harness.identification.survey import survey
 from plantbench.harness.identification.twin import as_toml
 from plantbench.reading.reader import read
 from plantbench.scenarios import Scenario, load

@@ -1,23 +1,23 @@
-"""What a model is asked. It is only ever called through `simulate`, so its class plays no part."""
+"""The validation of a model. It is only called through `simulate`, so its class plays no part."""
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.maths.criteria import fit_percent
-from ...core.models.base import Model
-from ...core.models.free_run import fitted_level, free_run, run_shown
-from ...core.models.linear import StateSpaceModel
-from ...core.record import Record
-from ...plants.engine.streams import Streams
-from ...plants.truth import Truth
-from ...plants.validation import Validation
-from ...scenarios.measured import Measured
-from .feedback import feedback_for, run_in_loop
+from ..assessment.loop import change_in_loop, controllers_of
+from ..core.arrays import Array
+from ..core.maths.criteria import fit_percent
+from ..core.models.base import Model
+from ..core.models.free_run import fitted_level, free_run, run_shown
+from ..core.models.linear import LinearModel, StateSpaceModel
+from ..core.record import Record
+from ..design.regulator import lqg_regulator
+from ..plants.engine.streams import Streams
+from ..plants.truth import Truth
+from ..plants.validation import Validation
+from ..scenarios.measured import Measured
 
 # A model in a loop is run again for each stretch, so the cost grows with the square of the length.
 _LONGEST_LOOP = 10_000
@@ -68,9 +68,7 @@ class Change(Exam):
         u, y = self.moving.u - self.steady.u, self.moving.y - self.steady.y
         if self.feedback is None:
             return Answer(y, run_shown(model, self.moving) - run_shown(model, self.steady))
-        with warnings.catch_warnings(action="ignore"):  # most runs are trials of a search
-            runs = [run_in_loop(model, each, self.feedback) for each in (self.moving, self.steady)]
-        own_u, own_y = (first - second for first, second in zip(*runs, strict=True))
+        own_u, own_y = change_in_loop(model, self.moving, self.steady, self.feedback)
         # A tight loop makes any model follow the set point, but with other inputs than the plant.
         answers = Answer(y, own_y), Answer(u, own_u)
         return min(answers, key=lambda each: np.nan_to_num(fit_percent(*each), nan=100).mean())
@@ -97,6 +95,20 @@ def exam_of(validation: Validation, record: Record, truth: Truth, streams: Strea
     if validation.forgets:
         return RunIn(record, validation.experiment.run_in)
     steady = replace(validation.experiment, steady=True).run(streams)[0]
-    feedback = feedback_for(record, truth.model) if validation.experiment.controller else None
+    is_held = validation.experiment.controller and not validation.settles
+    feedback = _feedback(record, truth.model) if is_held else None
     samples = len(record) if feedback is None else _LONGEST_LOOP
     return Change(record[:samples], steady[:samples], feedback)
+
+
+def _feedback(record: Record, true: LinearModel | None) -> StateSpaceModel | None:
+    """From errors to inputs: the loop's linear laws, or else a regulator for the true plant."""
+    if record.controller:
+        return controllers_of(record)
+    if true is None:
+        return None
+    u, y = (np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1) for x in (record.u, record.y))
+    found = lqg_regulator(true.without_noise(), u, y)
+    plant = found.model
+    a = plant.a - found.observer @ plant.c - (plant.b - found.observer @ plant.d) @ found.feedback
+    return StateSpaceModel(a=a, b=found.observer, c=found.feedback)

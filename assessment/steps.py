@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.record import Record
+from ..core.arrays import Array
+from ..core.record import Record
+from .memo import once
 
 _FEW_MOVES = 6
 # A steady start has so many samples at least, over which y moves by less than this of its spread.
@@ -12,19 +13,23 @@ _FEWEST_STILL, _FLAT = 4, 0.1
 
 def _moves(record: Record) -> Array:
     """A mask of the samples after which an input changes."""
-    return np.asarray(np.nan_to_num(np.diff(record.u, axis=0)).any(axis=1))
+    return np.asarray((np.abs(record.u[1:] - record.u[:-1]) > 0).any(axis=1))
 
 
+@once
 def is_step_test(record: Record) -> bool:
     """Whether its inputs make so few moves that they may be taken to have rested before it."""
     return bool(_moves(record).sum() < _FEW_MOVES)
 
 
+@once
 def starts_at_rest(record: Record) -> bool:
     """Whether it is a step test whose outputs show no slope before the first move."""
+    if not is_step_test(record):
+        return False
     first = int(_moves(record).argmax()) + 1
     before = record.y[:first]
-    if not is_step_test(record) or first < _FEWEST_STILL or np.isnan(before).any():
+    if first < _FEWEST_STILL or np.isnan(before).any():
         return False
     time = np.arange(first) - (first - 1) / 2
     slope = time @ (before - before[0]) / (time @ time)

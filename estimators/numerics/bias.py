@@ -18,8 +18,8 @@ from ...core.maths.regression import autoregression
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, as_polynomial
 from ...core.record import Record
-from ..numerics.pem.fit import fit_polynomial
-from ..numerics.pem.structure import Structure
+from .pem.fit import fit_polynomial
+from .pem.structure import Structure
 
 M = TypeVar("M", bound=LinearModel)
 

@@ -1,4 +1,4 @@
-"""What a record says before any model is fitted: how its inputs move, and why."""
+"""Whether a record comes from a closed loop."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,21 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
-from ...core.maths.regression import inverse_gram, joined, lagged, least_squares
-from ...core.maths.scaling import Scaling
-from ...core.record import Record
+from ..core.arrays import Array
+from ..core.gaps import bridged
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
+from ..core.maths.scaling import Scaling
+from ..core.record import Record
+from .memo import once
 
-
-@dataclass(frozen=True)
-class InputSurvey:
-    name: str
-    moves: int
-    """The times that it changes; for a signal of steps, the steps."""
-    stepwise: bool
-    order: int
-    """Its order of persistent excitation, up to 50: about the parameters that it can determine."""
-    tie: "Tie"
+# More samples would only cost time.
+_TESTED = 5000
 
 
 @dataclass(frozen=True)
@@ -45,35 +39,54 @@ class Tie:
         return self.own_share < 0.25 and not self.jolts
 
     @property
+    def is_instant(self) -> bool:
+        """Whether it moves with an output in the same sample, as a direct term makes it."""
+        return self.instant > 0.3
+
+    @property
     def feedback(self) -> bool:
         return self.p_value < 1e-4 or self.instant < -0.3
 
 
-def survey(parts: Sequence[Record]) -> list[InputSurvey]:
-    """Of complete records, whose inputs all move."""
+def has_set_point(record: Record) -> bool:
+    """Whether r is a set point for y, and not the commanded input of an open loop."""
+    r, u, y = record.r, record.u, record.y
+    if r is None or record.controller or r.shape != u.shape:
+        return r is not None
+    if r.shape != y.shape or np.array_equal(r, u):
+        return False
+    return bool(np.nanmedian(abs(r - u)) > np.nanmedian(abs(r - y)))
+
+
+def under_feedback(record: Record) -> bool:
+    """Whether the record states what may be a closed loop, where an input carries the noise."""
+    return bool(record.controller) or not (record.r is None or np.array_equal(record.r, record.u))
+
+
+@once
+def shows_feedback(record: Record) -> bool:
+    """Whether it has a controller or a set point, or an input is tied to the outputs."""
+    if record.controller or has_set_point(record):
+        return True
+    if record.r is not None and not under_feedback(record):  # u is as it was commanded
+        return False
+    return any(tie.feedback or tie.follows for tie in ties([record[:_TESTED]]))
+
+
+def ties(parts: Sequence[Record]) -> list[Tie]:
+    """Of each input, over some records of one plant. Gaps are bridged."""
     u_scale, y_scale = (Scaling.of([getattr(p, s) for p in parts], centred=True) for s in "uy")
-    signals = [(u_scale.apply(part.u).T, y_scale.apply(part.y).T) for part in parts]
-    names, samples = parts[0].input_names, sum(map(len, parts))
-    depth = int(np.clip(samples / (8 * (len(names) + parts[0].y.shape[1])), 1, 20))
+    filled = [(u_scale.apply(bridged(p.u, held=True)), y_scale.apply(bridged(p.y))) for p in parts]
+    signals = [(np.nan_to_num(u).T, np.nan_to_num(y).T) for u, y in filled]
+    inputs, samples = parts[0].u.shape[1], sum(map(len, parts))
+    depth = int(np.clip(samples / (8 * (inputs + parts[0].y.shape[1])), 1, 20))
     depth = min(depth, max(map(len, parts)) // 5)
     found = []
-    for index, name in enumerate(names):
-        own = [u[index] for u, _ in signals]
-        jumps = np.abs(joined([np.diff(each) for each in own]))
-        steps = jumps[jumps > 0.02 * np.ptp(joined(own))]  # a valve trembles between its steps
-        stepwise = bool(len(steps) < 0.1 * samples and steps @ steps > 0.9 * jumps @ jumps)
-        moves = int(np.count_nonzero(jumps))
-        designed = moves < 0.2 * samples or len(np.unique(joined(own))) <= 5
-        order, tie = _excitation_order(max(own, key=len)), _tie(signals, index, depth, designed)
-        found.append(InputSurvey(name, len(steps) if stepwise else moves, stepwise, order, tie))
+    for index in range(inputs):
+        u = joined([each[index] for each, _ in signals])
+        designed = np.count_nonzero(np.diff(u)) < 0.2 * samples or len(np.unique(u)) <= 5
+        found.append(_tie(signals, index, depth, bool(designed)) if depth else Tie())
     return found
-
-
-def _excitation_order(u: Array) -> int:
-    rows = lagged([(u, range(min(50, len(u) // 3)))], min(50, len(u) // 3))
-    rows -= rows.mean(axis=1, keepdims=True)
-    values = np.linalg.eigvalsh(rows @ rows.T)
-    return int((values > 1e-4 * values[-1]).sum())
 
 
 def _left(regressors: Array, target: Array) -> Array:

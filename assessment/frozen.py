@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.record import Record
+from ..core.arrays import Array
+from ..core.record import Record
+from .memo import once
 
 # Fewer repeats do little harm, and come by chance.
 _SHORTEST = 5
@@ -15,7 +16,8 @@ _STEPS = 3
 _CHANCE = 1e-4
 
 
-def frozen_samples(record: Record, still_inputs: bool = False) -> Array:
+@once
+def frozen_samples(record: Record, still_inputs: bool = False, /) -> Array:
     """A mask, shaped as y, of the repeats in each stretch where an output froze.
 
     The output was moving briskly just before, an input moves during it, and repeats are too rare

@@ -1,15 +1,16 @@
 """Closing a loop round a model that can only be run from its start."""
 
+import warnings
+
 import numpy as np
 import scipy
 
-from ...core.arrays import Array
-from ...core.maths.conversions import observable_form
-from ...core.models.base import Model
-from ...core.models.free_run import run_shown
-from ...core.models.linear import LinearModel, StateSpaceModel
-from ...core.record import Record
-from ...design.regulator import lqg_regulator
+from ..core.arrays import Array
+from ..core.maths.conversions import observable_form
+from ..core.models.base import Model
+from ..core.models.free_run import run_shown
+from ..core.models.linear import StateSpaceModel
+from ..core.record import Record
 
 # The fewest and the most samples that one step tries to settle.
 _SHORTEST, _WINDOW = 16, 256
@@ -19,22 +20,23 @@ _TOLERANCE, _PULSE = 1e-7, 0.01
 _ESCAPED = 1e9
 
 
-def feedback_for(record: Record, true: LinearModel | None) -> StateSpaceModel | None:
-    """From errors to inputs: the loop's linear laws, or else a regulator for the true plant."""
-    if record.controller:
-        parts = zip(*(observable_form([c.num], c.den) for c in record.controller), strict=True)
-        a, b, c, d = (scipy.linalg.block_diag(*each) for each in parts)
-        return StateSpaceModel(a=a, b=b, c=c, d=d)
-    if true is None:
-        return None
-    u, y = (np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1) for x in (record.u, record.y))
-    found = lqg_regulator(true.without_noise(), u, y)
-    plant = found.model
-    a = plant.a - found.observer @ plant.c - (plant.b - found.observer @ plant.d) @ found.feedback
-    return StateSpaceModel(a=a, b=found.observer, c=found.feedback)
+def controllers_of(record: Record) -> StateSpaceModel:
+    """The record's linear laws side by side, from the errors to the inputs."""
+    parts = zip(*(observable_form([law.num], law.den) for law in record.controller), strict=True)
+    a, b, c, d = (scipy.linalg.block_diag(*each) for each in parts)
+    return StateSpaceModel(a=a, b=b, c=c, d=d)
 
 
-def run_in_loop(model: Model, record: Record, feedback: StateSpaceModel) -> tuple[Array, Array]:
+def change_in_loop(
+    model: Model, moving: Record, steady: Record, feedback: StateSpaceModel
+) -> tuple[Array, Array]:
+    """The model's inputs and outputs in one run less those in another, so without its start."""
+    with warnings.catch_warnings(action="ignore"):  # most runs are trials of a search
+        first, second = (_run_in_loop(model, each, feedback) for each in (moving, steady))
+    return first[0] - second[0], first[1] - second[1]
+
+
+def _run_in_loop(model: Model, record: Record, feedback: StateSpaceModel) -> tuple[Array, Array]:
     """The model's input û and output ŷ with û = u + feedback (y - ŷ); inf if that diverges.
 
     Under a linear law this is the model in the plant's place, and û holds nothing of y. The

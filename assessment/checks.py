@@ -1,0 +1,171 @@
+"""What a record says against a model. Each check gives findings, or none.
+
+A long record makes any test significant, so a severity rests on the size of an effect.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.findings import Finding, Severity
+from .evidence import Evidence
+from .excitation import moves, numbers_needed, unexcited
+from .frozen import frozen_samples
+from .model_error import MATTERS
+from .stability import DOUBLES, UNSTABLE, grows, witnessed_growth
+from .steps import is_step_test, starts_at_rest
+
+# A frozen sensor's samples mislead a fit from this share of the record on.
+_FROZEN = 0.03
+# A `growth` that rounding gives to a pole on the unit circle.
+_ROUNDING = 1e-3
+# Up to this `growth`, feedback hides whether a mode is unstable or only slow.
+_BARELY_UNSTABLE = 4
+# A witness confirms a `growth` with this share of it. Chance puts slow poles outside the circle.
+_CONFIRMING = 0.3
+# Above this `growth` a mode can stand in for a drift.
+_MIMICS = -2
+# In standard errors: a slope that a wandering disturbance does not give.
+_STEADY_SLOPE = 4
+# A model that may be off by this share, and explains less of the output than that, is of no use.
+_USELESS, _EXPLAINS = 0.5, 0.1
+
+
+def frozen(evidence: Evidence) -> Iterator[Finding]:
+    """A sensor repeats its value while the inputs move."""
+    records = evidence.profile.records
+    for number, record in enumerate(records, 1):
+        for name, marks in zip(record.output_names, frozen_samples(record).T, strict=True):
+            if marks.any():
+                where = f"sample {marks.argmax()}" + f" of record {number}" * (len(records) > 1)
+                said = f"{name} is frozen for {marks.sum()} samples while the input moves"
+                is_harmless = marks.mean() < _FROZEN and evidence.error < MATTERS / 2
+                severity: Severity = "note" if is_harmless else "doubt"
+                advice = "mark them as NaN, or use robust = true"
+                yield Finding("frozen", severity, f"{said}, first at {where}", name, advice)
+
+
+def excitation(evidence: Evidence) -> Iterator[Finding]:
+    """Persistent excitation; see Ljung, "System Identification: Theory for the User"."""
+    model, pieces = evidence.model, evidence.profile.pieces
+    if not pieces or hasattr(model, "undetermined"):  # only its equations know what it needs
+        return
+    inputs, needed = [piece.u for piece in pieces], numbers_needed(model, evidence.parameters)
+    if (poor := unexcited(inputs, needed)).any():
+        name = pieces[0].input_names[poor.argmax()] if poor.sum() == 1 else None
+        said = (
+            f"the input does not excite the model, which has {needed} numbers to fix for each "
+            "input, and a sine fixes two"
+        )
+        yield Finding("excitation", "doubt", said, name, "use a richer input or lower orders")
+    elif needed and not model.linear and is_step_test(pieces[0]) and moves(inputs).max() == 1:
+        said = "one step does not excite a nonlinear model"
+        yield Finding("excitation", "doubt", said, advice="use steps to several levels")
+
+
+def stability(evidence: Evidence) -> Iterator[Finding]:
+    """The model grows where the plant did not, with the feedback that the plant had."""
+    record, change = evidence.profile.longest, evidence.growth
+    advice = "check the orders and the delay"
+    if change > UNSTABLE and not (evidence.profile.feedback or grows(record)):
+        said = "the model is unstable, so its free run diverges, but the plant's record is bounded"
+        advice += ", or give the record its controller if it has one"
+        yield Finding("unstable", "fault", said, advice=advice)
+    elif evidence.profile.pieces and (evidence.strays or _upsets_its_loop(evidence)):
+        where = "in the record's loop" if evidence.is_held else "on its own record"
+        yield Finding("diverges", "fault", f"the model diverges {where}", advice=advice)
+    elif change > DOUBLES and not _is_confirmed(evidence):
+        said = (
+            f"the model's free run grows {math.exp(min(change, 700)):.3g}-fold over the record, "
+            "which the record does not confirm: the plant may be stable, or integrate"
+        )
+        yield Finding("growth", "doubt", said)
+
+
+def _upsets_its_loop(evidence: Evidence) -> bool:
+    record, measured = evidence.profile.longest, evidence.profile.measured
+    if not (evidence.is_held and record.controller) or grows(record):
+        return False
+    # The errors of a right model are the noise's part of y here, and so no larger than y.
+    is_far = np.nanmean((measured - evidence.simulated) ** 2, axis=0) > 2 * np.nanvar(measured, 0)
+    return bool(is_far.any()) or any(each.loop_growth > _ROUNDING for each in evidence.replays)
+
+
+def _is_confirmed(evidence: Evidence) -> bool:
+    record, change = evidence.profile.longest, evidence.growth
+    if not evidence.profile.feedback:
+        return grows(record)
+    is_witnessed = change > _BARELY_UNSTABLE and witnessed_growth(record) > _CONFIRMING * change
+    return change <= UNSTABLE or is_witnessed
+
+
+def drift(evidence: Evidence) -> Iterator[Finding]:
+    """The errors hold a ramp, or a start that outlasts the record stands in for one."""
+    profile, forced = evidence.profile, evidence.forced
+    ramps = np.concatenate([np.linspace(-1, 1, len(piece)) for piece in profile.pieces])
+    for at, name in enumerate(profile.longest.output_names):
+        error, lasts = evidence.model_errors[at], False
+        if forced is not None and _is_brisk(forced[:, at]):
+            start = evidence.simulated[:, at] - forced[:, at]
+            late = start[len(start) // 4 :]
+            lasts = not evidence.model.linear and np.ptp(late) > 4 * MATTERS * error.response
+            if lasts or evidence.growth > _MIMICS:
+                error = evidence.model_error(at, evidence.errors[:, at] + start - start.mean())
+        size = error.along(ramps)
+        if size > MATTERS and size > _STEADY_SLOPE * error.chance_along(ramps):
+            said = (
+                f"{name} drifts by about {math.sqrt(12) * size * error.response:.2g} over the "
+                "record without a cause in the model, which spoils gain and offset"
+            )
+            yield Finding("drift", "doubt", said, name, "set detrend = true")
+        elif lasts:
+            said = f"the fit of {name} rests on an initial state that outlasts the record"
+            yield Finding("drift", "doubt", said, name, "lower the orders, or set detrend = true")
+
+
+def _is_brisk(signal: Array) -> bool:
+    """Whether little of it is slower than an eighth of the record."""
+    means = signal[: len(signal) // 8 * 8].reshape(8, -1).mean(axis=1)
+    return bool(means.var() < 0.3 * signal.var())
+
+
+def misfit(evidence: Evidence) -> Iterator[Finding]:
+    """The response's estimated error: the bias that the errors show, and what noise leaves open."""
+    record, measured = evidence.profile.longest, evidence.profile.measured
+    for at, name in enumerate(record.output_names):
+        bias, uncertainty = evidence.estimated_errors[at]
+        error, of = math.hypot(bias, uncertainty), f" of {name}" * (measured.shape[1] > 1)
+        is_significant = bool(bias) and evidence.model_errors[at].bias.is_significant
+        severity: Severity = "doubt" if error > MATTERS else "note"
+        if error > _USELESS and _explained(evidence.errors[:, at], measured[:, at]) < _EXPLAINS:
+            said = f"the model's free run{of} does no better than the mean on its own record"
+            advice = "check the delay, the orders, and whether the input moves the output at all"
+            # A model may be of use for its other outputs.
+            yield Finding("no-response", "doubt" if of else "fault", said, name, advice)
+        elif bias > uncertainty and (is_significant or error > MATTERS) and bias > MATTERS / 20:
+            said = f"the errors{of} still depend on the input, by {bias:.0%} of the response"
+            said += ", although the record starts at rest" * starts_at_rest(record)
+            advice = "try other orders, another delay, a model of the noise, or a nonlinear model"
+            yield Finding("misfit", severity, said, name, advice)
+        elif error > MATTERS:
+            said = f"the response{of} is poorly determined, to about {error:.0%}"
+            advice = "use a longer record, a stronger input or lower orders"
+            yield Finding("uncertain", severity, said, name, advice)
+
+
+def _explained(errors: Array, measured: Array) -> float:
+    return float(1 - np.nanmean(errors**2) / (np.nanvar(measured) + 1e-300))
+
+
+def findings_in(evidence: Evidence) -> list[Finding]:
+    """Those of every check. Where the model diverges or is not excited, a misfit is no news."""
+    if not evidence.model.shape[1]:
+        return []
+    causes = [*excitation(evidence), *stability(evidence)]
+    if not causes and evidence.profile.pieces:
+        drifts = list(drift(evidence))
+        drifting = {each.signal for each in drifts}
+        causes = [*drifts, *(each for each in misfit(evidence) if each.signal not in drifting)]
+    return [*frozen(evidence), *causes]

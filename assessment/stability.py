@@ -1,0 +1,46 @@
+"""How a model's slowest mode changes over a record, and whether the record bears that out."""
+
+import math
+
+import numpy as np
+
+from ..core.gaps import bridged
+from ..core.maths.block_forms import latent_roots
+from ..core.maths.regression import lagged, least_squares
+from ..core.maths.scaling import Scaling
+from ..core.models.base import Model
+from ..core.record import Record
+from .memo import once
+
+#: Above these values of `growth`, a mode may belong to a plant that integrates, outlasts the
+#: record, doubles over it, and is more than an integrator's estimate.
+SLOW, OUTLASTS, DOUBLES, UNSTABLE = -20.0, -1.0, math.log(2), math.log(10)
+# Enough for the bias that noise on the output gives to an ARX model's poles to be small.
+_WITNESS_LAGS = 20
+
+
+def growth(model: Model, samples: int) -> float:
+    """The logarithm of the factor by which its slowest mode changes; -inf if it shows none."""
+    radius = model.pole_radius
+    return samples * math.log(radius) if radius else -math.inf
+
+
+@once
+def grows(record: Record) -> bool:
+    """Whether an output runs away, as that of an unstable plant does in open loop."""
+    y = bridged(record.y)
+    early, late = y[: len(y) // 2], y[-1 - len(y) // 10 :]
+    return bool((np.abs(late - early.mean(axis=0)).max(axis=0) > 3 * np.ptp(early, axis=0)).any())
+
+
+@once
+def witnessed_growth(record: Record) -> float:
+    """That of a long ARX model of the record, which feedback does not bias."""
+    u, y = (Scaling.of([x], True).apply(bridged(x)).T for x in (record.u, record.y))
+    if not (lags := min(_WITNESS_LAGS, y.shape[1] // (5 * (len(u) + len(y))))):
+        return -math.inf
+    rows = lagged([(each, range(1, lags + 1)) for each in (*y, *u)], lags, constant=True)
+    gains = np.array([least_squares(rows, each[lags:])[: lags * len(y)] for each in y])
+    by_lag = gains.reshape(len(y), len(y), lags).transpose(2, 0, 1)
+    radius = np.abs(latent_roots(np.array([np.eye(len(y)), *-by_lag]))).max()
+    return len(record) * math.log(radius + 1e-300)

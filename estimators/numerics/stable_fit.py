@@ -1,0 +1,23 @@
+"""Fitting again with stable poles, where the record is that of a stable plant."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from ...assessment.feedback import shows_feedback
+from ...assessment.stability import DOUBLES, grows, growth
+from ...core.models.base import Model
+from ...core.record import Record
+
+M = TypeVar("M", bound=Model)
+
+
+def stable_if_the_plant_is(fit: Callable[[bool], M], records: Sequence[Record]) -> M:
+    """`fit(stable)`: left free, unless that gives an unstable model of a bounded open loop."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model, longest = fit(False), max(records, key=len)
+    if growth(model, len(longest)) > DOUBLES and not (grows(longest) or shows_feedback(longest)):
+        return fit(True)
+    for each in caught or ():
+        warnings.warn(each.message, stacklevel=2)
+    return model

@@ -1,1 +1,0 @@
-"""The check of a model against the record that it was fitted to."""

@@ -1,1 +1,0 @@
-"""The validation that every model sits: what it is shown, how it is run, and what is fitted."""
