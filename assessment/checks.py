@@ -4,12 +4,16 @@ A long record makes any test significant, so a severity rests on the size of an 
 """
 
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.findings import Finding, Severity
+from ..core.maths.criteria import relative_error
+from ..core.models.base import Model
+from ..core.record import Record
 from .evidence import Evidence
 from .excitation import moves, numbers_needed, unexcited
 from .frozen import frozen_samples
@@ -17,8 +21,6 @@ from .model_error import MATTERS
 from .stability import DOUBLES, UNSTABLE, grows, witnessed_growth
 from .steps import is_step_test, starts_at_rest
 
-# A frozen sensor's samples mislead a fit from this share of the record on.
-_FROZEN = 0.03
 # A `growth` that rounding gives to a pole on the unit circle.
 _ROUNDING = 1e-3
 # Up to this `growth`, feedback hides whether a mode is unstable or only slow.
@@ -27,6 +29,8 @@ _BARELY_UNSTABLE = 4
 _CONFIRMING = 0.3
 # Above this `growth` a mode can stand in for a drift.
 _MIMICS = -2
+# It cannot be told from a response that has more than this share of slow variance.
+_SLOW = 0.3
 # In standard errors: a slope that a wandering disturbance does not give.
 _STEADY_SLOPE = 4
 # A model that may be off by this share, and explains less of the output than that, is of no use.
@@ -41,8 +45,7 @@ def frozen(evidence: Evidence) -> Iterator[Finding]:
             if marks.any():
                 where = f"sample {marks.argmax()}" + f" of record {number}" * (len(records) > 1)
                 said = f"{name} is frozen for {marks.sum()} samples while the input moves"
-                is_harmless = marks.mean() < _FROZEN and evidence.error < MATTERS / 2
-                severity: Severity = "note" if is_harmless else "doubt"
+                severity: Severity = "note" if evidence.is_good else "doubt"
                 advice = "mark them as NaN, or use robust = true"
                 yield Finding("frozen", severity, f"{said}, first at {where}", name, advice)
 
@@ -60,9 +63,23 @@ def excitation(evidence: Evidence) -> Iterator[Finding]:
             "input, and a sine fixes two"
         )
         yield Finding("excitation", "doubt", said, name, "use a richer input or lower orders")
-    elif needed and not model.linear and is_step_test(pieces[0]) and moves(inputs).max() == 1:
+    elif not model.linear and _is_one_step(pieces) and _asymmetry(model, pieces[0]) > MATTERS:
         said = "one step does not excite a nonlinear model"
         yield Finding("excitation", "doubt", said, advice="use steps to several levels")
+
+
+def _is_one_step(pieces: Sequence[Record]) -> bool:
+    return is_step_test(pieces[0]) and moves([piece.u for piece in pieces]).max() == 1
+
+
+def _asymmetry(model: Model, record: Record) -> float:
+    """How far its answer to the opposite step is from the opposite answer, as a share of that."""
+    step = record.u - record.u[0]
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        up, still, down = (
+            model.simulate(record.replace(u=record.u[0] + sign * step)) for sign in (1, 0, -1)
+        )
+        return relative_error(still - down, up - still)
 
 
 def stability(evidence: Evidence) -> Iterator[Finding]:
@@ -107,10 +124,10 @@ def drift(evidence: Evidence) -> Iterator[Finding]:
     ramps = np.concatenate([np.linspace(-1, 1, len(piece)) for piece in profile.pieces])
     for at, name in enumerate(profile.longest.output_names):
         error, lasts = evidence.model_errors[at], False
-        if forced is not None and _is_brisk(forced[:, at]):
+        if forced is not None and _eighths(forced[:, at]).var() < _SLOW * forced[:, at].var():
             start = evidence.simulated[:, at] - forced[:, at]
-            late = start[len(start) // 4 :]
-            lasts = not evidence.model.linear and np.ptp(late) > 4 * MATTERS * error.response
+            late = np.ptp(_eighths(start)[2:])
+            lasts = not evidence.model.linear and late > 3 * MATTERS * error.response
             if lasts or evidence.growth > _MIMICS:
                 error = evidence.model_error(at, evidence.errors[:, at] + start - start.mean())
         size = error.along(ramps)
@@ -125,28 +142,26 @@ def drift(evidence: Evidence) -> Iterator[Finding]:
             yield Finding("drift", "doubt", said, name, "lower the orders, or set detrend = true")
 
 
-def _is_brisk(signal: Array) -> bool:
-    """Whether little of it is slower than an eighth of the record."""
-    means = signal[: len(signal) // 8 * 8].reshape(8, -1).mean(axis=1)
-    return bool(means.var() < 0.3 * signal.var())
+def _eighths(signal: Array) -> Array:
+    """The mean of each eighth, which leaves what is slow."""
+    return np.asarray(signal[: len(signal) // 8 * 8].reshape(8, -1).mean(axis=1))
 
 
 def misfit(evidence: Evidence) -> Iterator[Finding]:
     """The response's estimated error: the bias that the errors show, and what noise leaves open."""
     record, measured = evidence.profile.longest, evidence.profile.measured
+    start = " (the record starts at rest, and so does the run)" * starts_at_rest(record)
     for at, name in enumerate(record.output_names):
         bias, uncertainty = evidence.estimated_errors[at]
         error, of = math.hypot(bias, uncertainty), f" of {name}" * (measured.shape[1] > 1)
-        is_significant = bool(bias) and evidence.model_errors[at].bias.is_significant
         severity: Severity = "doubt" if error > MATTERS else "note"
         if error > _USELESS and _explained(evidence.errors[:, at], measured[:, at]) < _EXPLAINS:
             said = f"the model's free run{of} does no better than the mean on its own record"
             advice = "check the delay, the orders, and whether the input moves the output at all"
             # A model may be of use for its other outputs.
             yield Finding("no-response", "doubt" if of else "fault", said, name, advice)
-        elif bias > uncertainty and (is_significant or error > MATTERS) and bias > MATTERS / 20:
-            said = f"the errors{of} still depend on the input, by {bias:.0%} of the response"
-            said += ", although the record starts at rest" * starts_at_rest(record)
+        elif bias > max(uncertainty, MATTERS / 10):
+            said = f"the errors{of} still depend on the input, by {bias:.0%} of the response{start}"
             advice = "try other orders, another delay, a model of the noise, or a nonlinear model"
             yield Finding("misfit", severity, said, name, advice)
         elif error > MATTERS:
@@ -165,7 +180,8 @@ def findings_in(evidence: Evidence) -> list[Finding]:
         return []
     causes = [*excitation(evidence), *stability(evidence)]
     if not causes and evidence.profile.pieces:
-        drifts = list(drift(evidence))
+        # In a step test from rest, any wrong response leaves a ramp.
+        drifts = [] if starts_at_rest(evidence.profile.longest) else list(drift(evidence))
         drifting = {each.signal for each in drifts}
         causes = [*drifts, *(each for each in misfit(evidence) if each.signal not in drifting)]
     return [*frozen(evidence), *causes]

@@ -24,6 +24,8 @@ _LASTS = -30
 # So many parameters are counted at most. A model with more ties them together, as a prior does,
 # and a table of the response has none to count.
 _MOST_PARAMETERS = 30
+# Whitened errors clear any fit if they fix its response to this share.
+_SURE = 0.06
 # Gaussian errors stay within so many times their rms.
 _PEAK = 5
 # Below this `growth` it does not matter whether there was feedback, so nobody need find out.
@@ -134,10 +136,11 @@ class Evidence:
         if math.hypot(*plain) <= MATTERS:
             return plain
         fed_back = self.profile.set_points is None and self.profile.feedback
-        # A fit with a model of the noise does better than that, if it leaves nothing else.
-        if fed_back or self.model.free_parameters > self.model.run_parameters:
-            return min(plain, (0.0, error.uncertainty_if_right(fed_back)), key=np.linalg.norm)
-        return plain
+        if (least := error.uncertainty_if_right(fed_back)) == math.inf:
+            return plain
+        # Only noise is left. A fit without a model of it is less sure than it could be.
+        is_efficient = fed_back or self.model.free_parameters > self.model.run_parameters
+        return 0.0, least if is_efficient or least < _SURE else max(least, error.uncertainty)
 
     @property
     def leaves_only_noise(self) -> bool:
@@ -153,3 +156,8 @@ class Evidence:
         if not (self.profile.pieces and self.model.shape[1]) or self.strays:
             return math.inf
         return max(math.hypot(*each) for each in self.estimated_errors)
+
+    @property
+    def is_good(self) -> bool:
+        """Whether the response is so near that a flaw of the record or the search did no harm."""
+        return self.error < MATTERS / 2

@@ -28,7 +28,9 @@ _WINDOWS, _SAMPLES_EACH = 14, 8
 _MOST_WITH_POWERS = 2
 # A first glance takes so many samples at least, at a stride that few held inputs share.
 _GLANCE, _STRIDES = 400, (61, 17, 7, 3)
-# How often the errors of a right model are taken to depend on the causes.
+# In standard deviations of what chance explains.
+_SIGNIFICANT = 2.5
+# How often the whitened errors of a right model are taken to depend on the causes.
 _BY_CHANCE = 1e-3
 # Keeps regressors that repeat each other from making the regression singular.
 _RIDGE = 1e-9
@@ -38,9 +40,8 @@ class Bias(NamedTuple):
     """What the causes explain of the errors."""
 
     size: float
-    """Beyond chance."""
+    """Beyond chance; 0 unless it is significant."""
     with_chance: float
-    is_significant: bool
 
 
 @dataclass(eq=False)
@@ -97,8 +98,8 @@ class ModelError:
             shares = inverse @ sandwich(rows, rest, variance)
             chance, spread = np.trace(shares), math.sqrt(2 * abs(np.vdot(shares, shares.T)))
         explained = max(errors @ errors - rest @ rest, 0)
-        sizes = (math.sqrt(max(each, 0) / len(rest)) for each in (explained - chance, explained))
-        return Bias(next(sizes), next(sizes), bool(explained - chance > 4 * spread))
+        excess = (explained - chance) * (explained - chance > _SIGNIFICANT * spread)
+        return Bias(math.sqrt(excess / len(rest)), math.sqrt(explained / len(rest)))
 
     def uncertainty_if_right(self, fed_back: bool) -> float:
         """As `uncertainty` for an efficient method, if the errors are only noise; else infinite.

@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.gaps import spans
 from ..core.record import Record
 from .feedback import has_set_point, shows_feedback
+from .frozen import without_frozen
 
 Loop: TypeAlias = Literal["open", "closed"]
 # A shorter stretch goes into its own initial state.
@@ -35,10 +36,10 @@ class Profile:
 
     @cached_property
     def pieces(self) -> list[Record]:
-        """The stretches that a model can run through."""
+        """The stretches that a model can run through, with frozen outputs as missing."""
         return [
             record if span.stop - span.start == len(record) else record[span]
-            for record in self.records
+            for record in map(without_frozen, self.records)
             for span in pieces_of(record)
         ]
 

@@ -96,7 +96,9 @@ def _linear(
 ) -> Replay:
     u, y, past, is_step = record.u, record.y, 0, is_step_test(record)
     system = model.without_noise()
-    if levelled and not (system.drift.any() or system.offset.any()):
+    is_held = feedback and change > OUTLASTS
+    is_bare = levelled and not (system.drift.any() or system.offset.any())
+    if is_bare and (is_held or change < OUTLASTS):
         u = u - u.mean(axis=0)  # it states no operating point, and so gets the record's
     start = (system.at_rest(u[0]) if is_step else system).equilibrium()
     free = 0 if change < OUTLASTS and starts_at_rest(record) else len(start)
@@ -104,7 +106,7 @@ def _linear(
         # The past inputs are known. Fitted as a state, they would explain the step away.
         rows = (past, 0), (0, 0)
         u, y = np.pad(u, rows, "edge"), np.pad(y, rows, constant_values=np.nan)
-    if is_held := feedback and change > OUTLASTS:
+    if is_held:
         try:
             system = _held(system, record, laws)
         except ValueError:  # a mode grows unseen

@@ -11,7 +11,6 @@ import numpy as np
 from ..assessment.any_model import evidence_of
 from ..assessment.checks import findings_in
 from ..assessment.evidence import Evidence
-from ..assessment.model_error import MATTERS
 from ..assessment.profile import Profile
 from ..core.errors import (
     EstimationError,
@@ -140,7 +139,9 @@ class Estimator(Settings, Generic[M_co]):
             profile = Profile(self.levelled(model, self.prepared(records)))
             evidence = Evidence(model, profile, shared_level=True)
             model, seen = self._assess(evidence)
-            found = [*(self._weighed(each, evidence, seen) for each in found), *seen]
+            # Where the method has found a thing out itself, once is enough.
+            news = [each for each in seen if all(each.code != own.code for own in found)]
+            found = [*(self._weighed(each, evidence, seen) for each in found), *news]
         found = list(gravest_first(found))
         for finding in found:
             if finding.severity != "note":
@@ -151,7 +152,7 @@ class Estimator(Settings, Generic[M_co]):
         """A search that ended badly is harmless to a good response, unless the user limited it."""
         if finding.code != "convergence" or finding.setting in self.model_fields_set:
             return finding
-        is_harmless = verdict_of(seen) == "usable" and evidence.error < MATTERS / 2
+        is_harmless = verdict_of(seen) == "usable" and evidence.is_good
         return replace(finding, severity="note") if is_harmless else finding
 
     def _assess(self, evidence: Evidence) -> Assessed:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from plantbench.assessment.outliers import outliers
 from plantbench.core import InputError, Model, Record
 from plantbench.core.maths.criteria import fit_percent, relative_error
 from plantbench.estimators import ARX, OE, Auto
 from plantbench.estimators.auto.held_out import first_unbeaten
-from plantbench.estimators.auto.samples import without_wild
 from plantbench.estimators.structure.search import Search
 from plantbench.scenarios.user_estimator import as_estimator
 
@@ -57,18 +57,18 @@ def test_a_trip_is_mended_and_a_step_tests_response_is_not():
     u, e = signals(3, 1000)
     y = lfilter(B, F, u) + e
     trip = lfilter([1], [1, -0.7], -3.0 * (abs(np.arange(1000) - 500) < 4))
-    mended, mask = without_wild(Record(u, y + trip), (e + trip)[:, None])
-    assert abs(mended.y[:, 0] - y).max() < 0.2  # some deviations of the noise
-    assert 10 < mask.sum() < 30
+    found = outliers((e + trip)[:, None], (y + trip)[:, None])[:, 0]
+    assert abs(found - trip).max() < 0.2  # some deviations of the noise
+    assert 10 < np.count_nonzero(found) < 30
     step = 1.0 * (np.arange(1000) > 850)
-    assert not without_wild(Record(step, lfilter(B, F, step) + e), e[:, None])[1].any()
+    assert not outliers(e[:, None], (lfilter(B, F, step) + e)[:, None]).any()
 
 
 def test_a_model_that_runs_away_mends_no_sample():
     u, e = signals(3, 1000)
     record = Record(u, lfilter(B, F, u) + e)
     runaway = 50.0 ** np.maximum(np.arange(1000) - 970, 0) - 1
-    assert without_wild(record, (e + runaway)[:, None])[0] is record
+    assert not outliers((e + runaway)[:, None], record.y).any()
 
 
 def test_a_winner_that_diverges_beyond_the_compared_samples_gives_way(monkeypatch):

@@ -64,7 +64,10 @@ def test_a_real_estimator_that_loses_a_fifth_of_its_accuracy(loop, tmp_path, cli
         (0.8, "improved"),
         (np.where(np.arange(200) < 15, np.inf, 1), "regressed"),
         (np.where(np.arange(200) < 3, np.inf, 1), "regressed"),
-        (np.where(np.arange(200) < 100, 1, np.resize([8, 1 / 6], 200)), "unclear"),
+        (
+            np.resize([4, 0.9, 0.8, 0.7, 0.6], 200) ** 1.3,
+            "unclear",
+        ),
     ],
 )
 def test_significance_and_size_both_count(factor, verdict):

@@ -104,7 +104,7 @@ def test_nothing_is_fitted_across_a_gap_or_to_a_spike(log):
     assert (error(found.model) < 0.04, len(found.first_half.parts)) == (True, 2)
     found = found_for(log.u, log.y + 30 * (log.index == 80))
     assert error(found.model) < 0.04
-    assert any("1 wild sample" in text for text in found.warnings)
+    assert any("1 outlier" in text for text in found.warnings)
 
 
 def test_a_nonlinear_plant_gets_a_nonlinear_model_and_twin():
