@@ -13,15 +13,6 @@ _INTERRUPTED = 130
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def __getattr__(name: str) -> object:
-    """`app` loads when it is asked for."""
-    if name != "app":
-        raise AttributeError(name)
-    from .app import app
-
-    return app
-
-
 def main() -> None:
     """Exit with 0 if passed, 1 if failed, 2 on bad input and 130 if interrupted."""
     interrupts: list[int] = []

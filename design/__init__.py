@@ -4,18 +4,16 @@ from .bounds import cramer_rao_bound, information_matrix, plant_information
 from .feedback import asymptotic_model, equal_power_design
 from .regulator import lqg_regulator
 from .robust_input import InputDesign
-from .solvents import block_solvents, block_vandermonde, gain_norms, solvent_gain
-from .spectra import Spectrum, band_limited_spectrum
+from .solvents import block_solvents, gain_norms, solvent_gain
+from .spectra import band_limited_spectrum
 from .steps import step_specifications
 from .uncertainty import pole_zero_study
 
 __all__ = [
     "InputDesign",
-    "Spectrum",
     "asymptotic_model",
     "band_limited_spectrum",
     "block_solvents",
-    "block_vandermonde",
     "cramer_rao_bound",
     "equal_power_design",
     "gain_norms",

@@ -1,4 +1,8 @@
-"""Ranking estimators by paired differences on their shared seeds."""
+"""Ranking estimators by paired differences on their shared seeds.
+
+The intervals are those of `scipy.stats`, taken from `scipy.special`, since importing the former
+would add 1 to 2 s to every run.
+"""
 
 import math
 from collections.abc import Sequence
@@ -33,9 +37,7 @@ class Place:
 def median_interval(values: Array, confidence: float = 0.95) -> tuple[float, float]:
     """The sign-test interval, which assumes no distribution. Too few values leave it unbounded."""
     count = len(values)
-    steps = np.arange(1, count + 1)
-    log_choose = np.concatenate([[0.0], np.cumsum(np.log((count - steps + 1) / steps))])
-    tail = np.cumsum(np.exp(log_choose - count * math.log(2)))
+    tail = scipy.special.bdtr(np.arange(count + 1), count, 0.5)
     outside = int(np.searchsorted(tail, (1 - confidence) / 2, side="right"))
     if not outside:
         return -math.inf, math.inf

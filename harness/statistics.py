@@ -76,7 +76,10 @@ def rate_interval(group: Group, metric: str) -> tuple[float, float] | None:
 
 
 def share_interval(values: Array) -> tuple[float, float] | None:
-    """Wilson's 95% interval for the mean of scores that are all 0 or 1; None for other scores."""
+    """Wilson's 95% interval for the mean of scores that are all 0 or 1; None for other scores.
+
+    It is that of `scipy.stats.binomtest`, whose import would add 1 to 2 s to every run.
+    """
     if not values.size or not np.isin(values, (0, 1)).all():
         return None
     share, spread = float(values.mean()), Z95**2 / len(values)

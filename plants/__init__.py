@@ -1,9 +1,9 @@
 """Emulated plants, with their controllers, test signals and faults."""
 
-from .base import Emulator
+from .base import Emulator, SteppedEmulator
 from .controllers.base import Controller
-from .faults.base import Fault
+from .faults.base import Fault, SignalFault
 from .signals.base import Signal
 from .truth import Truth
 
-__all__ = ["Controller", "Emulator", "Fault", "Signal", "Truth"]
+__all__ = ["Controller", "Emulator", "Fault", "Signal", "SignalFault", "SteppedEmulator", "Truth"]

@@ -49,7 +49,8 @@ class _Fitted:
     """A table in the terminal's width.
 
     Cells wrap between words, so that no number is cut in two. A text that would be squeezed goes
-    below its row, and columns that still do not fit go on in a further table.
+    below its row, and columns that still do not fit go on in a further table. Rich's own
+    table does neither: at 80 characters it cuts each number in ten columns to "-0.00…".
     """
 
     table: Table

@@ -88,7 +88,7 @@ def _as_command(arguments, folder, streams):
 def _forked(arguments, folder):
     import matplotlib.figure  # noqa: F401
 
-    run("quick", seeds=1, jobs=1, only="armax")  # the fork inherits a nursery that is running
+    run("quick", seeds=1, jobs=1, only="armax")  # the fork inherits a fork server that is running
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         if not (pid := os.fork()):
             _as_command(arguments, folder, (out, err))

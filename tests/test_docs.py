@@ -4,13 +4,13 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
 
 import plantbench
-from plantbench.reports.reference import reference_pages
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|toml|console|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -55,7 +55,10 @@ def test_links(page):
     assert not [link for link in links if not (page.parent / link).exists()]
 
 
-@pytest.mark.parametrize(("file", "text"), reference_pages().items(), ids=reference_pages())
+REFERENCE = runpy.run_path(str(ROOT / "docs" / "write_reference.py"))["reference_pages"]()
+
+
+@pytest.mark.parametrize(("file", "text"), REFERENCE.items(), ids=REFERENCE)
 def test_the_reference_is_current(file, text):
     stored = (ROOT / "docs" / "reference" / file).read_text("utf-8")
     assert stored == text, "run python docs/write_reference.py"

@@ -25,8 +25,9 @@ def regulator_gain(a: Array, b: Array, weights: Array) -> Array:
 
 
 def _by_doubling(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array | None:
-    """The stabilising solution in a tenth of SciPy's time; None where it does not come out exact.
+    """The stabilising solution; None where it does not come out exact.
 
+    SciPy takes 4 to 8 times as long at orders 2 to 10, which doubles a subspace fit's order search.
     See Anderson and Moore, "Optimal Filtering".
     """
     order, solve = len(a), scipy.linalg.lapack.dgesv

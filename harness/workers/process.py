@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from typing import IO, TypeAlias
 
 from . import watchdog
+from .fork_server import FORK_SERVER
 from .launch import POSIX, SINGLE_THREADED, python, search_path
-from .nursery import NURSERY
 from .protocol import HEADER, READY, Job, Note, Parcel
 
 #: The seconds of imports and compilation that one trial may take beside its timeout.
@@ -59,7 +59,7 @@ class WorkerProcess:
         self._orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._stack = _scratch_file()
         stack = self._stack.fileno()
-        self._handle = NURSERY.fork(stack) or python(
+        self._handle = FORK_SERVER.fork(stack) or python(
             *("-u", "-c", _START, str(stack), *search_path()),
             stdout=subprocess.PIPE,
             env=os.environ | SINGLE_THREADED,

@@ -1,4 +1,8 @@
-"""Maximal-length sequences. They equal those of scipy.signal, which takes seconds to import."""
+"""Maximal-length sequences.
+
+They equal those of `scipy.signal.max_len_seq`, whose import would cost the command and each of its
+workers a further 1 to 2 s.
+"""
 
 from functools import cache
 

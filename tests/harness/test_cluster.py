@@ -87,7 +87,7 @@ def test_same_numbers_with_shipped_files_a_timeout_and_a_killed_worker(
     del remote.exhibits["hang"]
     assert_same(replace(remote, trials=remote.trials[:240]), local)
     assert not alive(orphans)
-    # The nursery stays for a while, but none of its workers.
+    # The fork server stays for a while, but none of its workers.
     nurseries = psutil.Process(workers[1].pid).children()
     assert not alive(worker.pid for each in nurseries for worker in each.children(recursive=True))
 

@@ -7,7 +7,7 @@ import pytest
 
 from plantbench.estimators import ARX
 from plantbench.harness import run
-from plantbench.harness.workers.nursery import NURSERY
+from plantbench.harness.workers.fork_server import FORK_SERVER
 from plantbench.scenarios import load
 
 METHODS = """
@@ -101,7 +101,7 @@ def test_each_misdeed_is_one_trials_outcome(loop, write, tmp_path, alive):
     assert not result.passed
     assert not alive(map(int, (tmp_path / "pids").read_text().split()))
     left = {child.pid for child in psutil.Process().children(recursive=True)} - before
-    NURSERY.close()
+    FORK_SERVER.close()
     assert not alive(left)
 
 

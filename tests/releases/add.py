@@ -1,56 +1,56 @@
-"""python tests/releases/add.py COMMIT
+"""python tests/releases/add.py NAME
 
-Installs a commit on its own, and stores its interface and samples in a folder named after it.
+Has the installed plantbench write what has no sample yet into the folder NAME: a model for each
+new tag, a model in a new format, and a run in a new format.
 """
 
 import json
-import subprocess
+import re
+import shutil
 import sys
 import tempfile
-import venv
 from pathlib import Path
+
+import samples
+
+from plantbench.core import Estimate
+from plantbench.harness import run
+from plantbench.scenarios import load
 
 HERE = Path(__file__).resolve().parent
 
 
-def install_and_record(commit):
+def formats(pattern):
+    return {json.loads(file.read_text())["format"] for file in HERE.glob(pattern)}
+
+
+def add_models(folder):
+    numbers = {}
+    for model in samples.models():
+        text = model.to_json()
+        tags = set(re.findall(samples.TAG, text))
+        if tags - samples.stored_tags() or json.loads(text)["format"] not in formats(
+            "*/*.model.json"
+        ):
+            (folder / f"{model.tag}.model.json").write_text(text)
+            numbers[f"{model.tag}.model.json"] = samples.model_numbers(Estimate.from_json(text))
+    if numbers:
+        rows = [f"{json.dumps(name)}: {json.dumps(values)}" for name, values in numbers.items()]
+        (folder / "numbers.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+def add_run(folder):
+    """Of a detector, whose curves a run stores in a form of their own."""
+    scenario = load("electric-furnace/furnace-lost-resistance")
     with tempfile.TemporaryDirectory() as scratch:
-        source, environment = Path(scratch, "source"), Path(scratch, "environment")
-        subprocess.run(["git", "clone", "-q", HERE.parents[1], source], check=True)
-        subprocess.run(["git", "-C", source, "checkout", "-q", commit], check=True)
-        venv.create(environment, with_pip=True)
-        python = environment / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-        subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
-        subprocess.run([python, HERE / "add.py", commit, source], check=True, cwd=scratch)
-
-
-def record(commit, source):
-    """Runs under the release's own installation."""
-    import interface
-    import samples
-
-    from plantbench.harness import run
-
-    folder = HERE / commit
-    folder.mkdir(exist_ok=True)
-    pages = [source / "README.md", *source.glob("docs/**/*.md")]
-    manual = "".join(page.read_text("utf-8") for page in pages)
-    with tempfile.TemporaryDirectory() as scratch:
-        numbers = samples.write(folder, Path(scratch))
-        facts = {*interface.kinds(), *interface.names(manual), *interface.flags()}
-        facts.update(interface.json_fields(Path(scratch)))
-    facts = {fact for fact in facts if f"{fact} optional" not in facts}  # that one says more
-    if not (folder / "run").exists():
-        run("quick", seeds=3, out=folder / "run")
-    rows = [f"{json.dumps(name)}: {json.dumps(values)}" for name, values in numbers.items()]
-    (folder / "numbers.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
-    (folder / "interface.txt").write_text("".join(f"{fact}\n" for fact in sorted(facts)))
+        written = run(scenario, seeds=1, jobs=1, out=scratch)
+        if written.manifest["format"] not in formats("*/run/run.json"):
+            shutil.copytree(scratch, folder / "run", ignore=shutil.ignore_patterns(".*"))
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 2:
-        install_and_record(sys.argv[1])
-    elif len(sys.argv) == 3:
-        record(sys.argv[1], Path(sys.argv[2]))
-    else:
+    if len(sys.argv) != 2:
         sys.exit(__doc__)
+    (new := HERE / sys.argv[1]).mkdir()
+    add_models(new)
+    add_run(new)

@@ -1,26 +1,22 @@
 """What users store, written by one release and read by all later ones. Public names only."""
 
-import shutil
+import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-import plantbench.scenarios
 from plantbench import core, estimators
-from plantbench.harness import identify
-from plantbench.reports import write_identification
 from plantbench.scenarios import load
 
-SCENARIOS = (
-    "quick/noisy-loop",
-    "stress/wild-sensor",
-    "closed-loop/saturating-controller",
-    "compressor/compressor-range",
-    "electric-furnace/furnace-lost-resistance",
-    "regenerative-furnace/failed-burner",
-)
+TAG = r'"model": "([\w-]+)"'
+
+
+def stored_tags():
+    """With those of models inside other models."""
+    files = Path(__file__).parent.glob("*/*.model.json")
+    return {tag for file in files for tag in re.findall(TAG, file.read_text())}
 
 
 def scenario_numbers(file):
@@ -42,7 +38,10 @@ def _gain(values, record):
     return values["gain"] * record.u
 
 
-def _models(record):
+def models():
+    """One of each tag, on short records."""
+    warnings.simplefilter("ignore", core.PlantbenchWarning)
+    record = load("quick/noisy-loop").changed({"controller": (), "samples": 200}).simulate()[0]
     both = core.Record(record.u, np.hstack([record.y, record.y[::-1]]))
     furnace = load("electric-furnace/furnace-lost-resistance").simulate()[0]
     zone = load("regenerative-furnace/found-welds").simulate()[0]
@@ -61,6 +60,11 @@ def _models(record):
         (estimators.EachOutput(estimators=estimators.ARX()), both),
         (estimators.GreyBox(equations=_gain, parameters={"gain": 1.0}), record),
         (estimators.ControllerIdentification(), loop),
+        (estimators.ControllerIdentification(set_point_weights=True), loop),
+        (estimators.RegularisedFIR(length=8), record),
+        (estimators.StateSpacePEM(order=1), record),
+        (estimators.NARX(), record),
+        (estimators.NonlinearStateSpace(order=1), record),
         (estimators.PowerSensor(), furnace),
         (estimators.FaultDiagnosis(), furnace),
         (estimators.RegenerativeGreyBox(), zone),
@@ -73,20 +77,5 @@ def _models(record):
         yield replace(model, details=small, **{"signals": signals} if signals else {})
         if isinstance(model, core.LeftFractionModel):
             yield core.RightFractionModel.of(model)
-
-
-def write(folder, scratch):
-    """Store the samples, and return the numbers of each by its file's name."""
-    warnings.simplefilter("ignore", core.PlantbenchWarning)
-    record = load("quick/noisy-loop").changed({"controller": (), "samples": 200}).simulate()[0]
-    numbers = {}
-    for model in _models(record):
-        (file := folder / f"{model.tag}.model.json").write_text(model.to_json())
-        numbers[file.name] = model_numbers(core.Estimate.from_json(file.read_text()))
-    np.savetxt(scratch / "log.csv", np.hstack([record.u, record.y]), header="u y", comments="")
-    found = identify(scratch / "log.csv", inputs=["u"], outputs=["y"], dt=1.0)
-    write_identification(found, scratch / "found")
-    files = [Path(plantbench.scenarios.__file__).parent / f"suites/{s}.toml" for s in SCENARIOS]
-    for file in [*files, scratch / "found" / "twin.toml"]:
-        numbers[file.name] = scenario_numbers(shutil.copy(file, folder))
-    return numbers
+    slow = core.StateSpaceModel(a=np.diag([0.9, 0.5]), b=np.eye(2), c=[[1, 0.5], [0.2, 1]])
+    yield slow.to_continuous()

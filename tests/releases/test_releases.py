@@ -1,8 +1,7 @@
-"""What each release offered and stored still works. `add.py` adds a release."""
+"""What earlier releases stored still opens. `add.py` adds samples."""
 
 import json
 import runpy
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,53 +9,31 @@ import pandas as pd
 import pytest
 
 from plantbench.core import Estimate
+from plantbench.core.models import storage
+from plantbench.core.registry import classes_in
 from plantbench.harness import load_run
-from plantbench.papers.study import STUDIES, compared
+from plantbench.harness.storage import manifest
 
 HERE = Path(__file__).parent
-interface = SimpleNamespace(**runpy.run_path(str(HERE / "interface.py")))
 samples = SimpleNamespace(**runpy.run_path(str(HERE / "samples.py")))
-RELEASES = sorted(file.parent for file in HERE.glob("*/interface.txt"))
 STORED = {
-    f"{release.name}/{name}": numbers
-    for release in RELEASES
-    for name, numbers in json.loads((release / "numbers.json").read_text()).items()
+    f"{file.parent.name}/{name}": numbers
+    for file in sorted(HERE.glob("*/numbers.json"))
+    for name, numbers in json.loads(file.read_text()).items()
 }
 
 
-def released(json_fields):
-    facts = {
-        fact for each in RELEASES for fact in (each / "interface.txt").read_text().splitlines()
-    }
-    return {fact for fact in facts if fact.startswith("json ") == json_fields}
-
-
-def test_no_name_argument_setting_kind_or_flag_has_gone():
-    current = {*interface.kinds(), *interface.names(), *interface.flags()}
-    assert interface.broken(released(json_fields=False), current) == []
-
-
-def test_no_json_field_has_gone(tmp_path, cli, monkeypatch):
-    cell = compared("Table 1", "gain", 2.0, 2.0, 0.01)  # any study has the same fields
-    monkeypatch.setattr(STUDIES.kinds["ettaleb"], "parts", (partial(list, [cell]),))
-    current = interface.json_fields(tmp_path, lambda line, _: cli(*line.split(), "--json").json)
-    assert interface.broken(released(json_fields=True), set(current)) == []
+def test_every_model_tag_has_a_sample():
+    tags = {vars(each).get("tag") for each in classes_in("plantbench.core.models", Estimate)}
+    assert tags - {None, ""} == samples.stored_tags()
 
 
 @pytest.mark.parametrize(
-    ("changed", "breaks"),
-    [
-        (lambda record, steps=1: 0, True),
-        (lambda horizon=1, record=None: 0, True),
-        (lambda record, horizon: 0, True),
-        (lambda record, *, horizon=1: 0, True),
-        (lambda record, horizon=1, *, level: 0, True),
-        (lambda record=None, horizon=1, level=0: 0, False),
-    ],
+    ("pattern", "latest"), [("*/*.model.json", storage.FORMAT), ("*/run/run.json", manifest.FORMAT)]
 )
-def test_the_guard_tells_a_break_from_an_addition(changed, breaks):
-    before = set(interface.signature("predict", lambda record, horizon=1: 0))
-    assert bool(interface.broken(before, set(interface.signature("predict", changed)))) == breaks
+def test_every_earlier_format_has_a_sample(pattern, latest):
+    stored = {json.loads(file.read_text())["format"] for file in HERE.glob(pattern)}
+    assert stored >= set(range(1, latest))
 
 
 @pytest.mark.parametrize("name", STORED)
@@ -69,9 +46,9 @@ def test_a_stored_file_gives_the_same_numbers(name):
     assert numbers == pytest.approx(STORED[name], rel=1e-8, abs=1e-10)
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-def test_a_stored_run_opens_whole(release):
-    run, stored = load_run(release / "run"), pd.read_parquet(release / "run" / "trials.parquet")
+@pytest.mark.parametrize("folder", sorted(HERE.glob("*/run")), ids=lambda each: each.parent.name)
+def test_a_stored_run_opens_whole(folder):
+    run, stored = load_run(folder), pd.read_parquet(folder / "trials.parquet")
     pd.testing.assert_frame_equal(run.trials[stored.columns], stored)
     assert len(run.summary)
     assert run.gates

@@ -1,11 +1,15 @@
 """The reference pages print once what kinds have alike, and lose nothing by it."""
 
 import re
+import runpy
+from pathlib import Path
 
 import pytest
 
 from plantbench.harness.catalogue import REGISTRIES, settings
-from plantbench.reports.reference import reference_pages
+
+WRITER = Path(__file__).parents[2] / "docs" / "write_reference.py"
+reference_pages = runpy.run_path(str(WRITER))["reference_pages"]
 
 ITEM = re.compile(r"^- `([\w.]+)`(?: \((`.*?`|required)\))?: (.*)", re.MULTILINE)
 
