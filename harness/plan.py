@@ -12,6 +12,7 @@ from typing import Any
 from ..core.errors import InputError, SettingError, unknown
 from ..core.settings import Settings
 from ..estimators.base import ESTIMATORS, Estimator
+from ..plants.places import within
 from ..scenarios import limits
 from ..scenarios.gate import Gate
 from ..scenarios.loading import Source, errors_in, find, is_all, named, read
@@ -267,10 +268,8 @@ def _metrics(scenario: Scenario, gates: Sequence[Gate]) -> tuple[Metric, ...]:
     usual = [name for name, kind in METRICS.kinds.items() if kind.usual]
     chosen = {name: METRICS.kinds[name]() for name in (_OF_CONTESTS if scenario.track else usual)}
     for index, table in enumerate(scenario.metrics):
-        try:
+        with within(f"metrics[{index}]"):
             metric = METRICS.build(table)
-        except SettingError as error:
-            raise error.within(f"metrics[{index}]") from None
         if not metric.kind:
             raise SettingError(f"metrics[{index}]", 'the class needs a name, as in kind = "peak"')
         taken = (*FIXED, *METRICS.kinds, "truth", "bound", "draw", SHAM)

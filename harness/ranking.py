@@ -6,7 +6,7 @@ would add 1 to 2 s to every run.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -56,30 +56,18 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
         name: float(np.nanmean(loss)) if rates else quantile(present(loss), 0.5)
         for name, loss in losses.items()
     }
-    rows: list[tuple[str, int, str | None, tuple[float, float, float] | None]] = []
+    statistic = "mean" if rates else "median"
+    places: list[Place] = []
     leader: str | None = None
     level = 0
     for position, name in enumerate(sorted(centres, key=centres.__getitem__), 1):
-        versus, gap = (
-            leader,
-            None if leader is None else _gap(losses[name], losses[leader], rates),
-        )
+        versus = leader
+        gap = None if leader is None else _gap(losses[name], losses[leader], rates)
         if gap is None or gap[1] > 0:
             leader, level = name, position
-        rows.append((name, level, versus, gap))
-    levels = [row[1] for row in rows]
-    return [
-        Place(
-            name,
-            level,
-            levels.count(level) > 1,
-            "mean" if rates else "median",
-            sign * centres[name],
-            versus,
-            gap,
-        )
-        for name, level, versus, gap in rows
-    ]
+        places.append(Place(name, level, False, statistic, sign * centres[name], versus, gap))
+    levels = [place.rank for place in places]
+    return [replace(place, tied=levels.count(place.rank) > 1) for place in places]
 
 
 def _exact_interval(hits: int, count: int) -> tuple[float, float]:

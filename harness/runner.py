@@ -118,7 +118,7 @@ def execute(
             pool = jobs
         else:
             pool = Pool(jobs) if scheduler is None else Cluster(scheduler)
-            stack.push(pool)
+            stack.callback(pool.close)
         if folder is not None:
             keys = list(map(Keyer(packer).keys, cases))
             for case, each in zip(cases, keys, strict=True):

@@ -28,6 +28,7 @@ class Caster(Emulator):
     """
 
     kind = "caster"
+    shape: ClassVar = 1, 1
     linear = True
     input_names = ("gate",)
     output_names = ("level",)
@@ -53,10 +54,6 @@ class Caster(Emulator):
             b=self.gain * self.dt * np.r_[np.zeros(whole + 1), shares], f=(1.0, -1.0),
             d=(1.0, -self.noise_pole), noise_sd=self.noise_sd, dt=self.dt,
         )  # fmt: skip
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 1, 1
 
     def model(self) -> PolynomialModel:
         return self._sampled.model()

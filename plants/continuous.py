@@ -1,5 +1,7 @@
 """The continuous-time plant."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from ..core.arrays import Array, Indices, Matrix, Vector
@@ -19,6 +21,7 @@ class Continuous(SteppedEmulator):
     """
 
     kind = "continuous"
+    shape: ClassVar = 1, 1
     linear = True
 
     num: Coefficients
@@ -42,10 +45,6 @@ class Continuous(SteppedEmulator):
     @property
     def _num(self) -> Array:
         return np.trim_zeros(np.array(self.num), "f") if any(self.num) else np.zeros(1)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 1, 1
 
     @property
     def order(self) -> int:

@@ -1,8 +1,6 @@
 """One run of an emulator with its controller, reference and faults."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -10,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.control_law import ControlLaw
-from ..core.errors import SettingError, out_of_range
+from ..core.errors import SettingError
 from ..core.models.linear import LinearModel
 from ..core.record import Record
 from .base import Emulator
@@ -20,6 +18,7 @@ from .engine.loop import Loop
 from .engine.stages import Phase, copy_rows
 from .engine.streams import Streams
 from .faults.base import Fault
+from .places import within
 from .signals.base import Signal, Slot
 from .truth import Truth
 
@@ -50,7 +49,7 @@ class Experiment:
         def under(controller: Controller) -> Record:
             return replace(calm, controller=(controller,)).run(streams)[0]
 
-        with _place("controller"):
+        with within("controller"):
             calm = replace(
                 calm, controller=tuple(c.tuned(self.plant, under) for c in self.controller)
             )
@@ -80,7 +79,7 @@ class Experiment:
         slots = self.slots(streams)
         reference = np.empty((self.samples, len(slots)))
         for signal, slot in slots:
-            with _place("reference", slot.channel, len(self.reference)):
+            with within("reference", slot.channel, len(self.reference)):
                 reference[:, slot.channel] = signal.generate(slot)
         if self.steady:
             reference[:] = reference.mean(axis=0)
@@ -94,7 +93,7 @@ class Experiment:
         loop = Loop(plant, reference, streams.below("plant"), self.noisy, plant.feedthrough)
         if self.levels:
             loop.past_input[:] = self.levels[0]
-        with _place("plant"):
+        with within("plant"):
             plant.attach(loop)
         loop.closed = bool(self.controller)
         if self.controller:
@@ -102,12 +101,12 @@ class Experiment:
         else:
             loop.add(Phase.CONTROL, copy_rows, loop.r + loop.u)
         for index, controller in enumerate(self.controller):
-            with _place("controller", index, len(self.controller)):
+            with within("controller", index, len(self.controller)):
                 controller.attach(loop, range(inputs) if len(self.controller) == 1 else [index])
         seen: Counter[str] = Counter()
         for index, fault in enumerate(self.faults):
             seen[fault.identity] += 1
-            with _place(f"faults[{index}]"):
+            with within(f"faults[{index}]"):
                 fault.attach(loop, streams.below(f"fault {fault.identity} {seen[fault.identity]}"))
         return loop
 
@@ -173,14 +172,3 @@ def _described(plant: Emulator) -> tuple[LinearModel | None, dict[str, float]]:
 def _check_count(place: str, given: int, channels: int) -> None:
     if given not in (1, channels):
         raise SettingError(place, f"has {given} tables, but the plant has {channels} channel(s)")
-
-
-@contextmanager
-def _place(name: str, index: int = 0, count: int = 1) -> Iterator[None]:
-    place = f"{name}[{index}]" if count > 1 else name
-    try:
-        yield
-    except SettingError as error:
-        raise error.within(place) from None
-    except OverflowError as error:
-        raise SettingError(place, out_of_range(error)) from error

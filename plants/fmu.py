@@ -135,13 +135,9 @@ class FMU(Emulator):
                     # A fault of the tick that is now due must wait until this period has passed.
                     while changes and changes[0][0] <= k:
                         changed = changes.pop(0)[1]
-                        unit.write(
-                            {
-                                each: each.start
-                                for each in current._values.keys() - changed._values.keys()
-                            }
-                        )
-                        unit.write(dict(changed._values.items() - current._values.items()))
+                        undone = {each: each.start for each in current._values}
+                        wanted = undone | changed._values
+                        unit.write(dict(wanted.items() - current._values.items()))
                         current = changed
                     unit.write(dict(zip(inputs, loop.bus[loop.applied, k], strict=True)))
                     unit.advance(self.dt / self.substeps, self.substeps)

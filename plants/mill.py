@@ -40,6 +40,7 @@ class Mill(SteppedEmulator):
     """
 
     kind = "mill"
+    shape: ClassVar = 3, 3
     input_names = ("feed", "mill_speed", "rotor_speed")
     output_names = ("fineness", "load_ratio", "energy")
     units: ClassVar[dict[str, str]] = {
@@ -93,10 +94,6 @@ class Mill(SteppedEmulator):
         speeds = 100 * np.array([speed, np.cbrt(cube)])
         masses = np.r_[held, self.return_time * returned] * feed / 3.6
         return np.r_[masses, speeds], np.r_[feed, speeds]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 3, 3
 
     def coefficients(self) -> Array:
         steps = math.ceil(4 * self.dt / min(self.mill_time, self.return_time, _ROTOR_LAG))

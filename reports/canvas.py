@@ -54,7 +54,10 @@ def colour(index: int) -> str:
 def drawing(
     picture: Picture, rows: int = 1, columns: int = 1, height: float = 2.4, **options: Any
 ) -> Iterator[Any]:
-    """A grid of axes, each row `height` inches high, that ends up in `picture`."""
+    """A grid of axes, each row `height` inches high, that ends up in `picture`.
+
+    Axes that are left without data and without a label are hidden.
+    """
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -63,6 +66,8 @@ def drawing(
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser supplies the font
         figure = Figure(figsize=(10, rows * height + 0.3), layout="constrained")
         yield figure.subplots(rows, columns, squeeze=False, **options)
+        for axes in figure.axes:
+            axes.set_visible(axes.has_data() or bool(axes.get_xlabel() or axes.get_ylabel()))
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     picture.source = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -204,8 +204,6 @@ def draw(figure: Figure) -> Picture:
                 logarithmic(axes, which)
             if any(series.label for series in panel.series):
                 axes.legend(fontsize=8, frameon=True, edgecolor="none")
-        for axes in grid.flat[len(figure.panels) :]:
-            axes.set_visible(False)
     return picture
 
 

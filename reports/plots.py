@@ -75,11 +75,6 @@ def sample_record(exhibit: dict[str, Any]) -> Picture:
     return picture
 
 
-def _finite(values: Array) -> Array:
-    found: Array = values[np.isfinite(values)]
-    return found
-
-
 def _dots(count: int) -> dict[str, float]:
     """The fewer they are, the bolder."""
     return {"alpha": 0.8, "ms": 7, "mew": 0} if count < 40 else {"alpha": 0.5, "ms": 5, "mew": 0}
@@ -101,9 +96,10 @@ def _distributions(
             floor = -100 if metric == "validation_fit" else -np.inf
             shown = []
             for row, group in enumerate(groups):
-                values = _finite(group.values(metric))
+                scores = group.values(metric)
+                values = scores[np.isfinite(scores)]
                 dots = values[values >= floor]
-                hidden = int((~np.isnan(group.values(metric))).sum()) - len(dots) + group.failed
+                hidden = int((~np.isnan(scores)).sum()) - len(dots) + group.failed
                 if hidden:
                     place = axes.get_yaxis_transform()
                     axes.text(
@@ -222,7 +218,5 @@ def _clouds(groups: list[Group], colours: dict[str, str]) -> Iterator[Picture]:
             labels = [printable(name) + " - truth" * varies for name in pair]
             axes.set(xlabel=labels[0], ylabel=labels[1])
             axes.locator_params(nbins=5)
-        for axes in grid.flat[len(shown) :]:
-            axes.set_visible(False)
         legend_above(grid[0, 0], legend | {"truth": cross})
     yield picture

@@ -19,7 +19,7 @@ FEWEST_SEEDS = 6
 def verdict(run: Run) -> str:
     """One sentence on why the run passed or failed."""
     missed = sum(not gate.passed for gate in run.gates)
-    trials = ", ".join(f"{count} {status}" for status, count in run.counts.items() if count)
+    trials = _tally(run.counts)
     reasons = [f"{missed} of {len(run.gates)} gates missed"] if missed else []
     if idle := sum(gate.is_idle for gate in run.gates):
         reasons.append(f"no sham trips {idle} of {len(run.gates)} gates")
@@ -36,8 +36,8 @@ def title(case: CaseResult) -> str:
     return case_title(case.scenario["name"], case.values)
 
 
-def _tally(group: Group) -> str:
-    return ", ".join(f"{count} {status}" for status, count in group.counts.items() if count)
+def _tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in counts.items() if count)
 
 
 def best_first(case: CaseResult) -> list[str]:
@@ -64,12 +64,18 @@ def ranking(case: CaseResult) -> Table:
             gap = f"{middle}{interval} than {place.versus}"
         group = case.groups[place.estimator]
         rank = f"{place.rank} tied" if place.tied else str(place.rank)
-        cells = "" if too_few else rank, place.estimator, number(place.value), gap, _tally(group)
+        cells = (
+            "" if too_few else rank,
+            place.estimator,
+            number(place.value),
+            gap,
+            _tally(group.counts),
+        )
         table.add(*cells, tone="bad" if group in case.overfailed else "")
     ranked = {place.estimator for place in case.ranking}
     for name, group in case.groups.items():
         if name not in ranked and group.attempted:
-            table.add("", name, "", "", _tally(group), tone="bad" if group.failed else "")
+            table.add("", name, "", "", _tally(group.counts), tone="bad" if group.failed else "")
     return table.without_empty_columns()
 
 

@@ -159,8 +159,6 @@ def _degradation(result: Stress, grid: dict[str, list[Curve]]) -> Picture:
             logarithmic(axes, "y")
         for axes in panels[:, 0]:
             axes.set_ylabel(result.metric)
-        for axes in panels.flat[len(grid) :]:
-            axes.set_visible(False)
         legend_above(panels[0, 0], legend)
     return picture
 

@@ -62,8 +62,6 @@ def sweep_pictures(cases: Sequence[CaseResult]) -> Iterator[Picture]:
             logarithmic(grid[0, 0], "y")
         for axes in grid[:, 0]:
             axes.set_ylabel(printable(metric))
-        for axes in grid.flat[len(shown) :]:
-            axes.set_visible(False)
         legend_above(grid[0, 0], legend)
     if legend:
         yield picture

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..core.errors import SettingError, unknown
 from ..core.settings import Settings, steps_of
+from ..plants.places import within
 
 #: The keys of a scenario in which a value may be drawn.
 DRAWABLE = ("samples", "plant", "controller", "reference", "validation", "faults")
@@ -103,11 +104,9 @@ def _looks_drawn(value: object) -> bool:
 def found_in(value: Any, path: str) -> Iterator[tuple[str, Draw]]:
     """The draws that are written into a value, by their paths."""
     if _looks_drawn(value):
-        try:
+        with within(path):
             check_place(path)
             yield canonical(path), as_draw(value)
-        except SettingError as error:
-            raise error.within(path) from None
     elif isinstance(value, dict):
         for key, inner in value.items():
             yield from found_in(inner, f"{path}.{key}")

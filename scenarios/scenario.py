@@ -20,6 +20,7 @@ from ..plants.controllers.base import Controller
 from ..plants.engine.streams import Streams
 from ..plants.experiment import Experiment
 from ..plants.faults.base import Fault
+from ..plants.places import within
 from ..plants.signals.base import Signal
 from ..plants.truth import Truth
 from . import limits
@@ -131,10 +132,8 @@ class Scenario(Settings):
 
     def check(self) -> None:
         for path in self.draws or {}:
-            try:
+            with within(path):
                 check_place(path)
-            except SettingError as error:
-                raise error.within(path) from None
         limits.check_scenario(self.samples, self.experiments, self.sweep)
         if self.is_measured:
             emulated = ("samples", "controller", "reference", "validation", "faults", "baseline")
@@ -197,10 +196,8 @@ class Scenario(Settings):
         """Check what needs more than the settings: that files read, and that the loop wires."""
         self._verify_draws()
         if isinstance(self.plant, Measured):
-            try:
+            with within("plant"):
                 dt = self.plant.record.dt
-            except SettingError as error:
-                raise error.within("plant") from None
         else:
             first = self.instance(0)
             dt = first.experiment.plant.dt
@@ -276,10 +273,8 @@ class Scenario(Settings):
         if not isinstance(fixed.plant, Emulator) or fixed.samples is None:
             raise InputError(f"{self.name}: a measured plant cannot be run again")
         own = own or streams
-        try:
+        with within("plant"):
             plant = fixed.plant.drawn(own)
-        except SettingError as error:
-            raise error.within("plant") from None
         reference = fixed.reference or plant.own_reference()
         controller = fixed.controller or plant.own_controller()
         setup = Experiment(plant, fixed.samples, reference, controller, fixed.faults)

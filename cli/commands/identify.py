@@ -7,6 +7,7 @@ from ..folders import output_folder
 from ..options import AsJson, Out
 from ..terminal import console, print_json, progress_bar, say
 
+_OWN = ("files", "out", "as_json", "no_time")
 _FLAGS = {"inputs": "input", "outputs": "output", "references": "reference"}
 
 
@@ -19,6 +20,7 @@ def _columns(flag: str, text: str) -> Any:
 
 
 def command(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -78,38 +80,20 @@ def command(
 
     if no_time and time:
         raise InputError("--time and --no-time contradict each other")
+    # The other flags are arguments of `identify`, which has its own default for one not given.
+    options = {
+        key: value
+        for key, value in context.params.items()
+        if key not in _OWN and value not in (None, (), [])
+    }
+    if no_time:
+        options["time"] = ()
     file = files[0]
     with output_folder(out, *map(str, files)) as folder, progress_bar("steps") as progress:
         try:
             if out is not None and file.exists():  # before the work, so a bad folder costs none
                 make_report_folder(folder, "identify")
-            found = identify(
-                files,
-                inputs=inputs,
-                outputs=outputs,
-                references=references or (),
-                dt=dt,
-                time=() if no_time else time,
-                time_unit=time_unit,
-                date_order=date_order,
-                timezone=timezone,
-                max_gap=max_gap,
-                separator=separator,
-                decimal=decimal,
-                encoding=encoding,
-                sheet=sheet,
-                header=header,
-                missing=missing or (),
-                sentinels=sentinels,
-                good=good or (),
-                validation=validation,
-                test=test,
-                warm_up=warm_up,
-                loop=loop,
-                input_before=input_before or None,
-                max_dead_time=max_dead_time,
-                progress=progress,
-            )
+            found = identify(files, progress=progress, **options)
         except SettingError as error:
             key = error.place.partition("[")[0]
             flag = "" if key in ("", "file") else f"--{_FLAGS.get(key, key).replace('_', '-')}: "

@@ -83,9 +83,6 @@ class _Tally:
     done: int = 0
     total: int = 0
 
-    def begin_round(self) -> None:
-        self.earlier = self.done
-
     def __call__(self, state: Progress) -> None:
         self.done, self.total = self.earlier + state.done, self.earlier + state.total + self.later
         self.report(replace(state, done=self.done, total=self.total))
@@ -126,7 +123,7 @@ def stress(
     tally = _Tally(progress or progress_in_notebook("trials"))
 
     def work(scenarios: Sequence[Scenario], metrics: Collection[str]) -> list[CaseResult]:
-        tally.begin_round()
+        tally.earlier = tally.done
         return execute(
             [_bare(each, metrics) for each in plan(scenarios, count, seed)], pool, tally
         ).cases
@@ -145,19 +142,12 @@ def stress(
         base = base.changed({"estimators": sound})
         climbs = [_Climb(ladder, each, list(ladder.rungs)) for ladder in chosen for each in sound]
         while wanted := _next_levels(climbs):
-            steps = [
-                (harder, level, asking)
-                for (_, level), asking in wanted.items()
-                if (
-                    harder := _at(
-                        base, asking[0].ladder, level, [each.estimator for each in asking]
-                    )
-                )
-            ]
+            harder = {key: _at(base, key[1], asking) for key, asking in wanted.items()}
+            steps = {key: scenario for key, scenario in harder.items() if scenario}
             tally.later = count * sum(len(each.rungs) + each.refinements for each in climbs)
-            cases = work([step[0] for step in steps], [metric]) if steps else []
-            for (_, level, asking), case in zip(steps, cases, strict=True):
-                for climb in asking:
+            cases = work(list(steps.values()), [metric]) if steps else []
+            for (fault, level), case in zip(steps, cases, strict=True):
+                for climb in wanted[fault, level]:
                     climb.groups[level] = case.groups[climb.estimator.label]
                     climb.curve = _curve(climb, metric, limit)
     tally.finish()
@@ -211,7 +201,8 @@ def _applicable(
     return chosen, left_out
 
 
-def _at(base: Scenario, ladder: Ladder, level: float, estimators: Sequence[Any]) -> Scenario | None:
+def _at(base: Scenario, level: float, climbs: Sequence[_Climb]) -> Scenario | None:
+    ladder, estimators = climbs[0].ladder, [each.estimator for each in climbs]
     try:
         own = {"name": f"{ladder.name} at {level!r}", "estimators": estimators}
         harder = base.changed(ladder.changes(level) | own)

@@ -5,7 +5,7 @@ gain would absorb begins in the middle of the record.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ Table = dict[str, Any]
 
 _SIZES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 _SHARES = (0.003, 0.01, 0.03, 0.1, 0.3, 0.9)
+_FACTORS = (1.5, 3.0, 10.0, 30.0, 100.0, 300.0)
 _SAMPLES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 
 
@@ -56,26 +57,32 @@ def _channels(stem: str, values: Any, dt: float) -> list[_Channel]:
     ]
 
 
+def _sized(level: float, channel: _Channel) -> Table:
+    return {"size": level * channel.sd}
+
+
 def ladders(scenario: Scenario, record: Record) -> Iterator[Ladder]:
     """The noise, the scenario's own faults, and then the library's on top of those."""
     dt, length = record.dt, len(record) * record.dt
     half = {"start": length / 2}
     y, u = _channels("y", record.y, dt), _channels("u", record.u, dt)
 
-    def on_each(
-        kind: str, channels: list[_Channel], table: Callable[[float, _Channel], Table], level: float
-    ) -> Table:
-        added = [{"kind": kind, "signal": each.signal, **table(level, each)} for each in channels]
-        return {"faults": [*scenario.faults, *(fault | {"name": "stress"} for fault in added)]}
-
     def ladder(
         kind: str,
         unit: str,
         rungs: tuple[float, ...],
         channels: list[_Channel],
-        table: Callable[[float, _Channel], Table],
+        table: Callable[[float, _Channel], Table] = _sized,
+        **fixed: Any,
     ) -> Ladder:
-        return Ladder(kind, unit, rungs, partial(on_each, kind, channels, table))
+        """A fault on each channel, with the settings of `table` and the `fixed` ones."""
+
+        def changes(level: float) -> Table:
+            shared = {"kind": kind, "name": "stress", **fixed}
+            added = [shared | {"signal": each.signal} | table(level, each) for each in channels]
+            return {"faults": [*scenario.faults, *added]}
+
+        return Ladder(kind, unit, rungs, changes)
 
     def once(
         kind: str, unit: str, rungs: tuple[float, ...], table: Callable[[float], Table]
@@ -84,53 +91,38 @@ def ladders(scenario: Scenario, record: Record) -> Iterator[Ladder]:
             kind, unit, rungs, lambda s: {"faults": [*scenario.faults, {"kind": kind, **table(s)}]}
         )
 
-    def size(level: float, channel: _Channel) -> Table:
-        return {"size": level * channel.sd}
-
-    def late_size(level: float, channel: _Channel) -> Table:
-        return size(level, channel) | half
-
     def rising(level: float, channel: _Channel) -> Table:
         return {"rate": level * channel.sd / length}
 
     def middle(level: float) -> Table:
         return {"start": length * (1 - level) / 2, "stop": length * (1 + level) / 2}
 
-    yield _noise(
-        scenario,
-        partial(on_each, "coloured-noise", y, lambda s, c: size(s, c) | {"time_constant": 0.0}),
-    )
-    yield from _own_faults(scenario)
     of_y, of_u, of_record = "× the output's sd", "× the input's sd", "share of the record"
-    yield ladder("bias", f"{of_y}, from mid-record", _SIZES, y, late_size)
+    if (own := np.asarray(getattr(scenario.plant, "noise_sd", 0.0))).any():
+        yield Ladder("noise", "× the plant's own", _FACTORS, lambda s: {"plant.noise_sd": s * own})
+    else:  # white sensor noise
+        yield replace(ladder("coloured-noise", of_y, _SIZES, y, time_constant=0.0), name="noise")
+    yield from _own_faults(scenario)
+    yield ladder("bias", f"{of_y}, from mid-record", _SIZES, y, **half)
     yield ladder("drift", f"{of_y} at the end", _SIZES, y, rising)
     yield ladder(
         "gain", "relative error", _SIZES[:-1], y, lambda s, c: {"factor": 1 + s, "centre": c.mean}
     )
     yield ladder("stuck", of_record, _SHARES, y, lambda s, c: middle(s))
     yield ladder("dropouts", "share of the samples", _SHARES, y, lambda s, c: {"rate": s})
+    wide = (*_SIZES[2:], 30.0, 100.0)
+    yield ladder("outliers", f"{of_y}, in 5% of the samples", wide, y, rate=0.05)
+    yield ladder("quantisation", of_y, _SIZES, y)
+    yield ladder("heavy-tailed-noise", of_y, _SIZES, y)
     yield ladder(
-        "outliers",
-        f"{of_y}, in 5% of the samples",
-        (*_SIZES[2:], 30.0, 100.0),
-        y,
-        lambda s, c: size(s, c) | {"rate": 0.05},
-    )
-    yield ladder("quantisation", of_y, _SIZES, y, size)
-    yield ladder("heavy-tailed-noise", of_y, _SIZES, y, size)
-    yield ladder(
-        "coloured-noise",
-        f"{of_y}, correlated over 10 samples",
-        _SIZES,
-        y,
-        lambda s, c: size(s, c) | {"time_constant": 10 * dt},
+        "coloured-noise", f"{of_y}, correlated over 10 samples", _SIZES, y, time_constant=10 * dt
     )
     yield ladder("growing-noise", f"{of_y} at the end", _SIZES, y, rising)
     yield ladder("delay", "samples", _SAMPLES, y, lambda s, c: {"size": s * dt})
     yield ladder(
         "jitter", "samples, in the log", _SAMPLES, y, lambda s, c: {"size": s * dt, "where": "log"}
     )
-    yield ladder("compression", of_y, _SIZES, y, size)
+    yield ladder("compression", of_y, _SIZES, y)
     yield ladder(
         "saturation",
         "the input's sd over the distance to the limits",
@@ -145,11 +137,11 @@ def ladders(scenario: Scenario, record: Record) -> Iterator[Ladder]:
         u,
         lambda s, c: {"rate": c.step / s},
     )
-    yield ladder("dead-band", of_u, _SIZES[:-1], u, lambda s, c: size(s, c) | {"centre": c.mean})
-    yield ladder("backlash", of_u, _SIZES[:-1], u, size)
-    yield ladder("stiction", of_u, _SIZES[:-1], u, size)
+    yield ladder("dead-band", of_u, _SIZES[:-1], u, lambda s, c: _sized(s, c) | {"centre": c.mean})
+    yield ladder("backlash", of_u, _SIZES[:-1], u)
+    yield ladder("stiction", of_u, _SIZES[:-1], u)
     yield ladder("lost-gain", "share lost", _SHARES, u, lambda s, c: {"share": s, "centre": c.mean})
-    yield ladder("load", f"{of_u}, from mid-record", _SIZES, u, late_size)
+    yield ladder("load", f"{of_u}, from mid-record", _SIZES, u, **half)
 
     def scaled(part: Settings | None, names: tuple[str, ...], level: float) -> Table:
         fields = type(part).model_fields if part is not None else {}
@@ -175,24 +167,13 @@ def ladders(scenario: Scenario, record: Record) -> Iterator[Ladder]:
     yield once("manual", of_record, _SHARES, middle)
 
 
-def _noise(scenario: Scenario, added: Callable[[float], Table]) -> Ladder:
-    """The plant's own noise multiplied; white sensor noise where it has none."""
-    own = np.asarray(getattr(scenario.plant, "noise_sd", 0.0))
-    if not own.any():
-        return Ladder("noise", "× the output's sd", _SIZES, added)
-    rungs = (1.5, 3.0, 10.0, 30.0, 100.0, 300.0)
-    return Ladder("noise", "× the plant's own", rungs, lambda s: {"plant.noise_sd": s * own})
-
-
 def _own_faults(scenario: Scenario) -> Iterator[Ladder]:
     for index, fault in enumerate(scenario.faults):
         value = getattr(fault, fault.severity, None)
         if isinstance(value, float) and value:
             change = partial(_multiplied, f"faults[{index}].{fault.severity}", value)
             name = f"faults[{index}] {fault.name or fault.kind}"
-            yield Ladder(
-                name, f"× its {fault.severity} of {value:g}", (1.5, 3.0, 10.0, 30.0, 100.0), change
-            )
+            yield Ladder(name, f"× its {fault.severity} of {value:g}", _FACTORS[:-1], change)
 
 
 def _multiplied(path: str, value: float, level: float) -> Table:

@@ -13,7 +13,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 from ...core.errors import InputError, PlantbenchError
 from ..trial import Status, TrialResult
@@ -28,7 +28,7 @@ _IDLE_SECONDS = 10
 
 
 class Cluster:
-    """Stands in for `Pool`. Use it in a ``with`` block."""
+    """Stands in for `Pool`."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -46,10 +46,7 @@ class Cluster:
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"scheduler: cannot connect to {address}: {error}") from None
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         # If the scheduler has gone, idle processes end by themselves.
         with contextlib.suppress(OSError, TimeoutError):
             if self._client.status == "running":

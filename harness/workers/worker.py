@@ -14,10 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...estimators.base import ESTIMATORS
-from ...scenarios.kinds import CONTROLLERS, FAULTS, PLANTS, SIGNALS
 from ...scenarios.sources import install
-from ..metrics.base import METRICS
+from ..catalogue import REGISTRIES
 from ..trial import TrialResult
 from .memory import MemoryCap
 from .packing import source_digest
@@ -113,7 +111,7 @@ def warm_up() -> None:
     import scipy.special  # noqa: F401
 
     numba.njit("void()")(lambda: None)  # the first compilation sets the compiler up
-    for registry in (PLANTS, CONTROLLERS, SIGNALS, FAULTS, ESTIMATORS, METRICS):
+    for registry in REGISTRIES.values():
         assert registry.kinds
 
 

@@ -37,6 +37,7 @@ class Compressor(SteppedEmulator):
     """
 
     kind = "compressor"
+    shape: ClassVar = 2, 2
     input_names = ("T1", "P1")
     output_names = ("T2", "P2")
     units: ClassVar[dict[str, str]] = {
@@ -73,10 +74,6 @@ class Compressor(SteppedEmulator):
             raise SettingError(
                 "excitation", f"{self.excitation:g} leaves the machine's map; the most is 4"
             )
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 2, 2
 
     def coefficients(self) -> Array:
         """The two poles, the fouling in a tick, the noise level and the trip limit."""

@@ -1,7 +1,7 @@
 """The printed model of the Hassi R'Mel turbo-compressor."""
 
 import math
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class CompressorARX(Emulator):
     """
 
     kind = "compressor-arx"
+    shape: ClassVar = 2, 2
     linear = True
     input_names = ("T1", "P1")
 
@@ -46,10 +47,6 @@ class CompressorARX(Emulator):
     """The standard deviation of e on each output."""
     noise: Literal["equation", "output"] = "equation"
     """Where e enters. On the outputs, it makes an ARX fit biased."""
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 2, 2
 
     def model(self) -> LeftFractionModel:
         a = np.array([np.eye(2), *-_PRINTED[..., :2]])

@@ -33,11 +33,8 @@ class LinearController(Controller):
     """Whether the recursion remembers the clipped output instead of the unclipped one."""
 
     @abstractmethod
-    def fraction(self, dt: float) -> tuple[Array, Array]:
-        """Numerator and denominator in ascending powers of q^-1."""
-
     def law(self, dt: float) -> ControlLaw:
-        return ControlLaw(*self.fraction(dt), self.limits, self.anti_windup)
+        """Such a controller always has one."""
 
     def attach(self, loop: Loop, channels: Sequence[int]) -> None:
         outputs, inputs = len(loop.y), len(loop.u)
@@ -126,9 +123,6 @@ class Linear(LinearController):
             self.num, self.den, self.limits, self.anti_windup, self.reference_num, self.observer
         )
 
-    def fraction(self, dt: float) -> tuple[Array, Array]:
-        return np.array(self.num), np.array(self.den)
-
 
 class PID(LinearController):
     """u = kp (b r - y + (r - y)/(ti s) + td s/(1 + tf s) (c r - y)), with s = (1 - q^-1)/dt.
@@ -157,6 +151,7 @@ class PID(LinearController):
         return {"kp": self.kp, "td": self.td} | ({} if self.ti is None else {"ti": self.ti})
 
     def fraction(self, dt: float, b: float = 1.0, c: float = 1.0) -> tuple[Array, Array]:
+        """Numerator and denominator in ascending powers of q^-1, at these weights."""
         difference = np.array([1.0, -1.0])
         num, den = np.array([b]), np.ones(1)
         if self.ti is not None:
@@ -204,7 +199,7 @@ class Dahlin(LinearController):
         if self.gain == 0:
             raise SettingError("gain", "cannot be 0")
 
-    def fraction(self, dt: float) -> tuple[Array, Array]:
+    def law(self, dt: float) -> ControlLaw:
         lag = round(self.delay / dt)
         if not math.isclose(lag * dt, self.delay, abs_tol=1e-9 * dt):
             raise SettingError("delay", f"{self.delay:g} s is no multiple of dt = {dt:g} s")
@@ -214,4 +209,5 @@ class Dahlin(LinearController):
         den = np.zeros(lag + 2)
         den[:2] = 1, -target
         den[-1] -= 1 - target
-        return (1 - target) / (self.gain * (1 - pole)) * np.array([1, -pole]), den
+        num = (1 - target) / (self.gain * (1 - pole)) * np.array([1, -pole])
+        return ControlLaw(num, den, self.limits, self.anti_windup)

@@ -6,7 +6,7 @@ Measurement and Diagnosis in Electrical Furnace: a Parametric Estimation Approac
 
 import math
 from dataclasses import replace
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -47,6 +47,7 @@ class ElectricFurnace(SteppedEmulator):
     """
 
     kind = "electric-furnace"
+    shape: ClassVar = 2, 2
 
     dt: Positive = 10.0
     """The sampling period in seconds."""
@@ -96,10 +97,6 @@ class ElectricFurnace(SteppedEmulator):
     """The standard deviation of the meter, as a share of its reading."""
     meter_outlier_rate: Share = 0.02
     """The share of readings that are off by up to 15%."""
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 2, 2
 
     def own_controller(self) -> tuple[Controller, ...]:
         if self.dt != 10:

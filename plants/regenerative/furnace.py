@@ -52,6 +52,7 @@ class RegenerativeFurnace(SteppedEmulator):
     """
 
     kind = "regenerative-furnace"
+    shape: ClassVar = 1, 1
     units: ClassVar[Mapping[str, str]] = {"u": "%", "y": "°C"}
 
     a: Annotated[float, Field(gt=-1, lt=0)] = -0.995
@@ -97,10 +98,6 @@ class RegenerativeFurnace(SteppedEmulator):
         if 2 * self.switch_spread >= self.firing.shortest_span:
             span = f"{self.firing.shortest_span:g} s"
             raise SettingError("switch_spread", f"must be below half the shortest span, {span}")
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 1, 1
 
     @property
     def _heating(self) -> float:

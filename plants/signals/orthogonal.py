@@ -22,11 +22,8 @@ class OrthogonalMultisine(Multisine):
     phases: Literal["schroeder"] | Coefficients = "schroeder"
     """Of the first channel in the first experiment: Schroeder's, or a list in radians."""
 
-    def generate(self, slot: Slot) -> Array:
+    def _phases(self, slot: Slot) -> Array:
         lines = np.arange(len(self.omega))
-        first = (
-            -np.pi * lines * (lines + 1) / len(lines) if self.phases == "schroeder" else self.phases
-        )
         # The turn from line to line keeps the channels apart within one experiment too.
         turn = 2 * np.pi * slot.channel * (slot.experiment + lines) / slot.channels
-        return Multisine.generate(self.updated({"phases": np.add(first, turn)}), slot)
+        return np.asarray(super()._phases(slot) + turn)

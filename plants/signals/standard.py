@@ -164,20 +164,21 @@ class Multisine(_Excitation):
             return np.array(self.frequencies)
         return np.asarray(2 * np.pi * np.array(self.harmonics) / self.period)
 
+    def _phases(self, slot: Slot) -> Array:
+        lines = np.arange(len(self.omega))
+        if self.phases == "random":
+            return slot.generator().uniform(0, 2 * np.pi, len(lines))
+        if self.phases == "schroeder":
+            return -np.pi * lines * (lines + 1) / len(lines)
+        return np.array(self.phases)
+
     def generate(self, slot: Slot) -> Array:
         omega, time = self.omega, slot.time
         _check_nyquist("frequencies" if self.period is None else "harmonics", omega.max(), slot.dt)
-        lines = np.arange(len(omega))
-        if self.phases == "random":
-            phases = slot.generator().uniform(0, 2 * np.pi, len(omega))
-        elif self.phases == "schroeder":
-            phases = -np.pi * lines * (lines + 1) / len(omega)
-        else:
-            phases = np.array(self.phases)
         amplitudes = np.broadcast_to(self.amplitude, len(omega))
         values = np.full(slot.samples, self.mean)
-        for line in lines:
-            values += amplitudes[line] * np.cos(omega[line] * time + phases[line])
+        for amplitude, frequency, phase in zip(amplitudes, omega, self._phases(slot), strict=True):
+            values += amplitude * np.cos(frequency * time + phase)
         return values
 
 
