@@ -31,7 +31,7 @@ def information_matrix(
     reference : array of shape (samples,) or (samples, inputs)
         The known part of the reference; in open loop, of the input.
     reference_variance : float, or one for each input
-        The variance of white noise added to it.
+        The variance of white noise added to it, in its units squared.
     controller : ControlLaw, optional
         Closes the loop round a plant with one input. It must have no limits.
     known_start : bool
@@ -95,7 +95,19 @@ def cramer_rao_bound(
     reference_variance: ArrayLike = 0.0,
     controller: ControlLaw | None = None,
 ) -> Array:
-    """The least covariance of an unbiased estimate: the inverse of `information_matrix`."""
+    """The least covariance of an unbiased estimate: the inverse of `information_matrix`.
+
+    Parameters
+    ----------
+    plant : PolynomialModel
+        With its `noise_variance`. An `offset` that is not None counts as unknown.
+    reference : array of shape (samples,) or (samples, inputs)
+        The known part of the reference; in open loop, of the input.
+    reference_variance : float, or one for each input
+        The variance of white noise added to it, in its units squared.
+    controller : ControlLaw, optional
+        Closes the loop round a plant with one input. It must have no limits.
+    """
     return invert_information(information_matrix(plant, reference, reference_variance, controller))
 
 
@@ -109,7 +121,18 @@ def plant_information(
 
     The floor is what the reference alone contributes, and holds however many parameters the noise
     model has. It is Lemma 4 of Goodwin et al., "Robust identification of process models from
-    plant data". The arguments are those of `information_matrix`.
+    plant data".
+
+    Parameters
+    ----------
+    plant : PolynomialModel
+        With its `noise_variance`. An `offset` that is not None counts as unknown.
+    reference : array of shape (samples,) or (samples, inputs)
+        The known part of the reference; in open loop, of the input.
+    reference_variance : float, or one for each input
+        The variance of white noise added to it, in its units squared.
+    controller : ControlLaw, optional
+        Closes the loop round a plant with one input. It must have no limits.
     """
     own = np.array([name[0] in "abf" for name in plant.parameters])
 

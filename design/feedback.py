@@ -40,6 +40,15 @@ def equal_power_design(
 
     The open-loop experiment has a white input. The reference gives u the same spectrum, μ times
     as strong. μ is above 1 only if the controller lowers the noise's share of the output.
+
+    Parameters
+    ----------
+    plant : PolynomialModel
+        With one input, and with its `noise_variance`.
+    controller : ControlLaw
+        It must stabilise the plant, and have no limits.
+    input_variance : float
+        Of the open-loop experiment, in the input's units squared.
     """
     loop = _characteristic(plant, controller)
     poles = np.convolve(plant.a, plant.f[0])
@@ -102,6 +111,19 @@ def asymptotic_model(
 
     It minimises the weighted distance from `biased_response` (equation 57), searching from the
     plant itself.
+
+    Parameters
+    ----------
+    plant : PolynomialModel
+        With one input, and with its `noise_variance`.
+    controller : ControlLaw
+        It must stabilise the plant, and have no limits.
+    reference_variance : float
+        Of the white reference, in the output's units squared.
+    virtual : ControlLaw, optional
+        The controller of a virtual closed loop; the direct method if left out.
+    noise : pair of arrays of shape (coefficients,)
+        The fit's fixed noise model (C, D), in ascending powers of q^-1.
     """
     virtual = virtual or _NO_FEEDBACK
     loops = [_characteristic(plant, controller), _characteristic(plant, virtual, "virtual")]

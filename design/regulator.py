@@ -53,6 +53,21 @@ def lqg_regulator(
     another `feedback` is given. The observer expects the model's own noise, white noise of size
     `disturbance` at the inputs, and 0.01 more at the outputs. Without the disturbance, a model with
     no noise dynamics would never look at y.
+
+    Parameters
+    ----------
+    model : LinearModel
+        Of the plant, with at least one state.
+    input_spread : float, or array of shape (inputs,)
+        Each input's usual size, in its own units.
+    output_spread : float, or array of shape (outputs,)
+        Each output's usual size, in its own units.
+    effort : float
+        The weight of the inputs against the outputs.
+    disturbance : float
+        The standard deviation of the noise at each input, as a share of its spread.
+    feedback : array of shape (inputs, states), optional
+        The F of u = -F x for the state of ``model.state_space()``, in place of the optimal one.
     """
     system = model.state_space()
     (outputs, inputs), order = system.shape, len(system.a)

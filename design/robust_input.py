@@ -91,13 +91,25 @@ class InputDesign:
         ]
 
     def costs(self, spectrum: Spectrum) -> Array:
-        """The cost for each of `plants`; inf where the input does not identify the plant."""
+        """The cost for each of `plants`; inf where the input does not identify the plant.
+
+        Parameters
+        ----------
+        spectrum : Spectrum
+            The input, as `optimum` or `band_limited_spectrum` gives it.
+        """
         information = _information(self._sensitivities(spectrum.omega), spectrum.power)
         with np.errstate(divide="ignore"):
             return np.asarray(1 / _merit(information, self.criterion)[0])
 
     def cost(self, spectrum: Spectrum) -> float:
-        """The cost in the worst case."""
+        """The cost in the worst case.
+
+        Parameters
+        ----------
+        spectrum : Spectrum
+            The input, as `optimum` or `band_limited_spectrum` gives it.
+        """
         return float(self.costs(spectrum).max())
 
     def optimum(self, low: float, high: float, lines: int = 201) -> Spectrum:
@@ -106,6 +118,13 @@ class InputDesign:
         It maximises t subject to 1/cost ≥ t for every plant. With one parameter that is a linear
         programme as it stands. With more, 1/cost is concave in the powers, and its tangent planes
         are added until the answer is within 0.01% of the programme's bound.
+
+        Parameters
+        ----------
+        low, high : float
+            The ends of the band in rad/s.
+        lines : int
+            The number of candidate frequencies.
         """
         if not 0 < low < high < np.inf or lines < 2:
             raise InputError(

@@ -31,6 +31,17 @@ def block_solvents(
     Companion matrices that all have one layout would make the Vandermonde matrix singular, so the
     later ones have their channels rotated. Only right observable ones do without.
 
+    Parameters
+    ----------
+    poles : array of shape (count × size,)
+        In the s-plane (1/s) or the z-plane, with complex ones in conjugate pairs.
+    size : int
+        The system's number of inputs.
+    form : {"diagonal", "controllable", "observable"}
+        The canonical form of each solvent.
+    side : {"right", "left"}
+        Whether they are right or left solvents.
+
     Examples
     --------
     >>> block_solvents([-1, -2, -3 + 1j, -3 - 1j], 2, "controllable").tolist()
@@ -87,6 +98,17 @@ def solvent_gain(a: ArrayLike, b: ArrayLike, solvents: ArrayLike, side: Side = "
 
     It warns where rounding alone moves a pole by more than 1% of the largest.
 
+    Parameters
+    ----------
+    a : array of shape (states, states)
+        The state matrix, continuous or discrete.
+    b : array of shape (states, inputs)
+        The input matrix.
+    solvents : array of shape (states / inputs, inputs, inputs)
+        As `block_solvents` gives them.
+    side : {"right", "left"}
+        Whether they are right or left solvents.
+
     Examples
     --------
     >>> solvent_gain([[0, 1], [0, 0]], [[0], [1]], block_solvents([-1, -2], 1)).round(9)
@@ -118,7 +140,13 @@ def pole_error(matrix: Array, poles: ArrayLike) -> float:
 
 
 def gain_norms(gain: ArrayLike) -> dict[str, float]:
-    """The matrix norms ``1``, ``2``, ``inf`` and ``fro``: measures of the control effort."""
+    """The matrix norms ``1``, ``2``, ``inf`` and ``fro``: measures of the control effort.
+
+    Parameters
+    ----------
+    gain : array of shape (inputs, states)
+        The K of u = -K x.
+    """
     matrix = frozen(gain, "gain", ndmin=2)
     norms = {str(order): np.linalg.norm(matrix, order) for order in (1, 2, np.inf)}
     return {name: float(norm) for name, norm in (norms | {"fro": np.linalg.norm(matrix)}).items()}

@@ -34,7 +34,17 @@ class Spectrum:
 def band_limited_spectrum(
     low: float, high: float, exponent: float = 1.0, lines: int = 400
 ) -> Spectrum:
-    """A density of 1/ω^exponent from `low` to `high`, as the middles of log-spaced cells."""
+    """A density of 1/ω^exponent from `low` to `high`, as the middles of log-spaced cells.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends of the band in rad/s.
+    exponent : float
+        1 gives every octave the same power, and 0 is white.
+    lines : int
+        The number of cells.
+    """
     _check_band(low, high)
     edges = np.geomspace(low, high, lines + 1)
     return Spectrum(np.sqrt(edges[:-1] * edges[1:]), _power_between(edges, exponent))

@@ -41,14 +41,26 @@ def step_specifications(
     band: float = 0.02,
     initial: float | None = None,
 ) -> StepSpecifications:
-    """Measure one step response. `final` is its steady value; the last sample if left out.
+    """Measure one step response.
 
-    `initial` is the value before the step; the first sample if left out, which is wrong only for
-    a response that jumps at once. It warns if the response still moves in the last fifth of the
-    time and `final` is not given.
+    It warns if the response still moves in the last fifth of the time and `final` is not given.
 
     python-control's `step_info` relates the band to the final value. Relating it to the largest
     error gives a shorter settling time where the response first moves the wrong way.
+
+    Parameters
+    ----------
+    time : array of shape (samples,)
+        Increasing, in any unit; the results' times have the same.
+    y : array of shape (samples,)
+        The response.
+    final : float, optional
+        Its steady value; the last sample if left out.
+    band : float
+        The share of the largest error within which it has settled.
+    initial : float, optional
+        The value before the step; the first sample if left out, which is wrong only for a response
+        that jumps at once.
 
     Examples
     --------

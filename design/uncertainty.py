@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.maths.block_forms import balanced_rank
-from ..core.models.linear import LinearModel, StateSpaceModel
+from ..core.models.linear import LinearModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +16,7 @@ class PoleZeroStudy:
 
     poles: Array
     zeros: Array
-    """The transmission zeros; empty unless there are as many inputs as outputs."""
+    """The transmission zeros."""
     drawn_poles: Array
     """Shape (draws, order)."""
     drawn_zeros: Array
@@ -33,6 +32,17 @@ def pole_zero_study(
     """Scale each entry of the state-space form by its own uniform draw from 1 ± `uncertainty`.
 
     Entries that are exactly 0 or 1 are the structure of a canonical form, and stay.
+
+    Parameters
+    ----------
+    model : LinearModel
+        The nominal model.
+    uncertainty : float
+        The largest relative change of an entry; 0.1 is 10%.
+    draws : int
+        The number of models to draw.
+    seed : int
+        Of the draws.
     """
     if not 0 <= uncertainty < np.inf or draws < 1:
         raise InputError(
@@ -52,22 +62,13 @@ def pole_zero_study(
     ]
     return PoleZeroStudy(
         poles=np.linalg.eigvals(nominal.a),
-        zeros=_zeros(nominal),
+        zeros=nominal.zeros(),
         drawn_poles=np.linalg.eigvals([each.a for each in systems]),
-        drawn_zeros=np.concatenate([_zeros(each) for each in systems]),
+        drawn_zeros=np.concatenate([each.zeros() for each in systems]),
         stable=sum(each.pole_radius < 1 for each in systems) / draws,
         controllable=sum(_controllable(each.a, each.b) for each in systems) / draws,
         observable=sum(_controllable(each.a.T, each.c.T) for each in systems) / draws,
     )
-
-
-def _zeros(system: StateSpaceModel) -> Array:
-    outputs, inputs = system.shape
-    if outputs != inputs:
-        return np.zeros(0, dtype=complex)
-    pencil = np.block([[system.a, system.b], [system.c, system.d]])
-    values = scipy.linalg.eigvals(pencil, np.diag([1.0] * len(system.a) + [0.0] * inputs))
-    return np.asarray(values[np.abs(values) < 1e8])
 
 
 def _controllable(a: Array, b: Array) -> bool:

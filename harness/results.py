@@ -112,10 +112,13 @@ class Run(Shown):
     """The trials of a run, and what follows from them."""
 
     manifest: dict[str, Any]
+    """What was asked for, as in ``run.json``."""
     trials: "pd.DataFrame"
     """One row a trial, as in ``trials.parquet``."""
     exhibits: dict[str, dict[str, Any]]
+    """The sample records that the report draws, by scenario and case."""
     reused: int = 0
+    """The trials that were taken from a stored run."""
     planned: Sequence[PlannedScenario] = ()
     """What was run; empty for a stored run."""
 
@@ -185,8 +188,19 @@ class Run(Shown):
     ) -> Estimate:
         """The model of a trial, fitted again in this process. Name what tells the trial apart.
 
-        `case` holds swept values, such as ``{"track": "told"}``. It warns if the model does not
-        have the trial's scores. For a stored run it imports the code that the scenario names.
+        It warns if the model does not have the trial's scores. For a stored run it imports the code
+        that the scenario names.
+
+        Parameters
+        ----------
+        estimator : str, optional
+            Its label.
+        seed : int, optional
+            The trial's seed.
+        scenario : str, optional
+            Its name.
+        case : mapping, optional
+            Swept values, such as ``{"track": "told"}``.
         """
         columns = {"scenario": scenario, "estimator": estimator, "seed": seed}
         return refitted(chosen_trial(self.trials, columns, case or {}), self.planned, self.manifest)

@@ -1,17 +1,17 @@
 """Running the papers' studies."""
 
-import multiprocessing
-import os
-import signal
-import threading
+import math
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from typing import Any
 
 from ..core.errors import InputError, ReviewWarning, unknown
 from ..harness.runner import Progress, worker_count
-from ..harness.workers.launch import SINGLE_THREADED
+from ..harness.trial import Status, TrialResult
+from ..harness.workers.packing import Packer
+from ..harness.workers.pool import Pool
+from ..harness.workers.protocol import Finished, Job
 from .study import STUDIES, Cell, Figure, Item, Part, Study
 
 
@@ -46,7 +46,7 @@ class Reproduction:
             Result(
                 item,
                 tuple(cells),
-                tuple(f for f in self.figures if f.title.startswith(tuple(item.figures))),
+                tuple(f for f in self.figures if f.title.startswith((item.title, *item.figures))),
             )
             for item, cells in members.items()
             if cells
@@ -74,7 +74,7 @@ def reproduce(
 ) -> list[Reproduction]:
     """Compute every cell and figure."""
     parts = [part for study in studies for part in study.parts]
-    found = dict(zip(parts, _run_parts(parts, worker_count(jobs), progress), strict=True))
+    found = _run_parts(parts, worker_count(jobs), progress)
     results = []
     for study in studies:
         items = [item for part in study.parts for item in found[part]]
@@ -84,42 +84,35 @@ def reproduce(
     return results
 
 
-def _unreviewed(part: Part) -> Sequence[Cell | Figure]:
-    with warnings.catch_warnings(action="ignore", category=ReviewWarning):
-        return part()  # the papers fit wrong models on purpose
+@dataclass(frozen=True)
+class _Work:
+    """A part as the `Work` of a worker."""
+
+    part: Part
+    timeout: float = math.inf
+    memory_limit: float | None = None
+
+    def prepare(self, seed: int, memo: dict[Any, Any]) -> None:
+        """A part simulates for itself."""
+
+    def perform(self, prepared: None, position: int, clock: Callable[[], float]) -> TrialResult:
+        # The papers fit wrong models on purpose.
+        with warnings.catch_warnings(action="ignore", category=ReviewWarning):
+            return TrialResult(Status.OK, exhibit={"items": list(self.part())})
 
 
 def _run_parts(
     parts: Sequence[Part], jobs: int, progress: Callable[[Progress], None]
-) -> list[Sequence[Cell | Figure]]:
+) -> dict[Part, list[Cell | Figure]]:
+    found, packer = {}, Packer()
     progress(Progress(0, len(parts)))
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare) as pool:
-        try:
-            futures = {pool.submit(_unreviewed, part): part for part in parts}
-            for done, future in enumerate(as_completed(futures), 1):
-                if error := future.exception():
-                    error.add_note(f"in {futures[future].__module__}, {futures[future]!r}")
-                    raise error
-                progress(Progress(done, len(parts)))
-        except BaseException:  # leaving the block would wait for every running part
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            raise
-    return [future.result() for future in futures]
-
-
-def _prepare() -> None:
-    """One BLAS thread, for libraries that are loaded already and for those to come."""
-    from threadpoolctl import threadpool_limits
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.update(SINGLE_THREADED)
-    threadpool_limits(1)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    with Pool(jobs) as pool:
+        orders = (Job(index, 0, (0,)) for index in range(len(parts)))
+        for news in pool.run(orders, lambda index: packer.parcel(_Work(parts[index]))):
+            if isinstance(news, Finished):
+                part, result = parts[news.case], news.result
+                if result.exhibit is None:
+                    raise RuntimeError(f"{part!r} failed: {result.message}\n{result.traceback}")
+                found[part] = result.exhibit["items"]
+                progress(Progress(len(found), len(parts)))
+    return found

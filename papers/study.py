@@ -1,6 +1,6 @@
 """What a study of a paper yields: cells with verdicts, and the data of its figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import ClassVar, Literal
@@ -83,23 +83,10 @@ def compared(
     CORRECTED.
     """
     agrees = abs(value - (printed if corrected is None else corrected)) <= tolerance < np.inf
-    if not agrees:
-        verdict = Verdict.DIFFERS
-    elif corrected is not None:
-        verdict = Verdict.CORRECTED
-    else:
-        verdict = Verdict.REPRODUCED if documented is Verdict.DIFFERS else documented
-    return Cell(
-        table=table,
-        cell=cell,
-        printed=printed,
-        value=float(value),
-        tolerance=float(tolerance),
-        verdict=verdict,
-        documented=documented,
-        note=note,
-        by_construction=by_construction,
-        corrected=corrected,
+    found = claim(table, cell, printed, value, agrees, documented, note, by_construction)
+    verdict = Verdict.CORRECTED if agrees and corrected is not None else found.verdict
+    return replace(
+        found, kind="number", verdict=verdict, tolerance=float(tolerance), corrected=corrected
     )
 
 
@@ -138,24 +125,27 @@ def emulated(
     """
     expected, tolerance = (None, None) if right is None else map(float, right)
     agrees = np.isfinite(value) if right is None else abs(value - right[0]) <= right[1]
-    return Cell(
-        table=table,
-        cell=cell,
-        printed=printed,
-        value=float(value),
-        tolerance=tolerance,
-        verdict=Verdict.EMULATED if agrees else Verdict.DIFFERS,
-        documented=Verdict.EMULATED,
-        note=note,
-        by_construction=by_construction,
-        expected=expected,
-    )
+    found = observed(table, cell, printed, value, bool(agrees), note, by_construction)
+    return replace(found, kind="number", tolerance=tolerance, expected=expected)
+
+
+def observed(
+    table: str,
+    cell: str,
+    printed: float | str | None,
+    value: float,
+    holds: bool,
+    note: str,
+    by_construction: bool = False,
+) -> Cell:
+    """A `claim` that holds on our emulator, since the paper's data are not to be had."""
+    return claim(table, cell, printed, value, holds, Verdict.EMULATED, note, by_construction)
 
 
 def claim(
     table: str,
     cell: str,
-    printed: str,
+    printed: float | str | None,
     value: float,
     holds: bool,
     documented: Verdict = Verdict.REPRODUCED,
@@ -208,7 +198,7 @@ class Figure:
     columns: int = 1
 
 
-Part = Callable[[], Sequence[Cell | Figure]]
+Part = Callable[[], Iterable[Cell | Figure]]
 
 
 @dataclass(frozen=True)
@@ -224,7 +214,7 @@ class Item:
     A group ``more`` continues the column's name.
     """
     figures: Sequence[str] = ()
-    """How the titles of the figures that belong beside it begin."""
+    """How the titles of the figures that belong beside it begin, where not with its own."""
 
 
 class Study(Settings):

@@ -47,7 +47,13 @@ class Emulator(Plant):
 
     @abstractmethod
     def attach(self, loop: Loop) -> None:
-        """Add the stages that write `loop.y` and read `loop.applied`, and schedule any events."""
+        """Add the stages that write `loop.y` and read `loop.applied`, and schedule any events.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        """
 
     @property
     def feedthrough(self) -> bool:
@@ -60,7 +66,13 @@ class Emulator(Plant):
         return 0
 
     def check_change(self, changed: Self) -> None:
-        """Raise `SettingError` if a fault cannot give the running plant these settings."""
+        """Raise `SettingError` if a fault cannot give the running plant these settings.
+
+        Parameters
+        ----------
+        changed : Emulator
+            The plant with the settings that the fault would give it.
+        """
 
     def model(self) -> LinearModel | None:
         """The true linear response, where there is one."""
@@ -72,15 +84,33 @@ class Emulator(Plant):
         return {} if model is None else model.parameters
 
     def as_logged(self, record: Record) -> Record:
-        """The record as the plant's log keeps it, where that is less than the loop's signals."""
+        """The record as the plant's log keeps it, where that is less than the loop's signals.
+
+        Parameters
+        ----------
+        record : Record
+            With all of the loop's signals.
+        """
         return record
 
     def drawn(self, streams: Streams) -> Self:
-        """The plant of one seed, for emulators whose parameters vary between seeds."""
+        """The plant of one seed, for emulators whose parameters vary between seeds.
+
+        Parameters
+        ----------
+        streams : Streams
+            The random streams of the seed.
+        """
         return self
 
     def calibrated(self, pilot: Callable[[Any], Record]) -> Self:
-        """The plant with what depends on its signals' size; `pilot(plant)` is a noise-free run."""
+        """The plant with what depends on its signals' size.
+
+        Parameters
+        ----------
+        pilot : callable
+            Takes a plant, and gives the `Record` of a noise-free run of it.
+        """
         return self
 
     @property
@@ -125,7 +155,19 @@ class SteppedEmulator(Emulator):
     def add_steps(
         self, loop: Loop, steps: Mapping[Phase, Step], ports: list[int], state: ArrayLike = ()
     ) -> list[Stage]:
-        """Add a stage for each phase, all on the same ports, coefficients and state."""
+        """Add a stage for each phase, all on the same ports, coefficients and state.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        steps : mapping of Phase to Step
+            The compiled step for each phase of a tick.
+        ports : list of int
+            The rows of the bus that the steps read and write.
+        state : array of shape (states,)
+            The steps' `x` at the first tick.
+        """
         p, x = self._coefficients.copy(), np.array(state, dtype=float)
         stages = [loop.add(phase, step, ports, p, x) for phase, step in steps.items()]
 

@@ -27,11 +27,13 @@ class Truth:
     """
 
     parameters: Mapping[str, float] = field(default_factory=dict)
+    """The true values, by the names that estimates have."""
     model: LinearModel | None = None
     """The plant itself if it is linear, else its linearisation where it has one."""
     signals: Mapping[str, Array] = field(default_factory=dict)
     """Hidden signals of shape (samples, channels), such as the noise."""
     events: tuple[Event, ...] = ()
+    """Faults, trips and the like, with their times in seconds."""
     plant: Any = None
     """The plant's settings, with what this seed drew and what lasting faults changed."""
 

@@ -23,8 +23,21 @@ def gate_tests(
 ) -> Callable[..., None]:
     """A parametrised test: one for each scenario's trials, and one for each of its gates.
 
-    Assign it to a name that pytest collects, as in ``test_gates = gate_tests("suite")``. The
-    arguments are those of `run`. A scenario runs once, when the first of its tests does.
+    Assign it to a name that pytest collects, as in ``test_gates = gate_tests("suite")``. A
+    scenario runs once, when the first of its tests does.
+
+    Parameters
+    ----------
+    suites
+        Bundled names, TOML files, folders of them, or `Scenario` objects.
+    seeds : int, optional
+        Replaces each emulated scenario's number of seeds.
+    seed : int
+        The first seed.
+    jobs : int, optional
+        Worker processes, by default one for each core.
+    estimators
+        Further ones: estimators, functions of the record, or ``"FILE.py:NAME"``.
     """
     import pytest
 

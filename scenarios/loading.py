@@ -63,7 +63,12 @@ def named(path: Path) -> str:
 
 
 def load(source: Source) -> Scenario:
-    """Read and check one scenario: a TOML file, or a bundled ``suite/scenario``.
+    """Read and check one scenario.
+
+    Parameters
+    ----------
+    source : str or path
+        A TOML file, or a bundled ``suite/scenario``.
 
     Examples
     --------

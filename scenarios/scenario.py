@@ -99,6 +99,11 @@ class Scenario(Settings):
         """A checked copy with new values, or draws, at paths such as ``plant.b[1]``.
 
         A new value ends the draw in its place.
+
+        Parameters
+        ----------
+        changes : mapping
+            By path, each new value or a draw such as ``{"uniform": [1, 2]}``.
         """
 
         def build(values: dict[str, Any], written: dict[str, Draw]) -> Any:
@@ -234,11 +239,23 @@ class Scenario(Settings):
         )
 
     def setup(self, seed: int) -> Experiment:
-        """The experiment of one seed, with the plant that this seed draws."""
+        """The experiment of one seed, with the plant that this seed draws.
+
+        Parameters
+        ----------
+        seed : int
+            From 0.
+        """
         return self.instance(seed).experiment
 
     def instance(self, seed: int) -> Instance:
-        """What a seed draws. Raises `SettingError` if no draw gives a valid loop."""
+        """What a seed draws. Raises `SettingError` if no draw gives a valid loop.
+
+        Parameters
+        ----------
+        seed : int
+            From 0.
+        """
         seed = 0 if self._is_fixed else seed
         if (found := self._latest.get(seed)) is None:
             found = self._instance(Streams(int(seed)))
@@ -286,6 +303,13 @@ class Scenario(Settings):
         """The record that estimators get for a seed, and the truth behind it.
 
         The sweep is not applied; `cases` gives the swept scenarios.
+
+        Parameters
+        ----------
+        seed : int
+            From 0. It fixes the noise, the signals and whatever is drawn.
+        experiment : int
+            Which of several independent records of that seed's plant, counted from 0.
         """
         if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed: expected a whole number from 0, found {seed!r}")

@@ -191,7 +191,13 @@ def is_unfinished(folder: Path) -> bool:
 
 
 def load_run(folder: str | Path) -> Run:
-    """Open a stored run."""
+    """Open a stored run.
+
+    Parameters
+    ----------
+    folder : str or path
+        As `run` wrote it, in this release or an earlier one.
+    """
     import pandas as pd
 
     folder = Path(folder)

@@ -106,8 +106,25 @@ def stress(
     """Raise the noise and each fault until each estimator's median error passes a limit.
 
     The error is `response_error`, or 1 - `validation_fit`/100 where more estimators have that.
-    `limit` defaults to 0.25, `seeds` to 20 and `faults` to all. The rest is as in `run`. The
-    scenario's sweep and gates are not used.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        One with an emulated plant. Its sweep and gates are not used.
+    seeds : int, optional
+        The records at each severity; 20 if left out.
+    seed : int
+        The first seed.
+    jobs : int, optional
+        Worker processes, by default one for each core.
+    estimators
+        Further ones: estimators, functions of the record, or ``"FILE.py:NAME"``.
+    faults : sequence of str
+        The kinds to raise, or "noise"; all if left out.
+    limit : float, optional
+        The median error that counts as broken; 0.25 if left out.
+    progress : callable, optional
+        Called after each trial with an object that has `done` and `total`.
     """
     if limit is not None and not 0 < limit < math.inf:
         raise InputError(f"limit: expected an error above 0, found {limit}")

@@ -64,7 +64,7 @@ def _sized(level: float, channel: _Channel) -> Table:
 def ladders(scenario: Scenario, record: Record) -> Iterator[Ladder]:
     """The noise, the scenario's own faults, and then the library's on top of those."""
     dt, length = record.dt, len(record) * record.dt
-    half = {"start": length / 2}
+    half: Table = {"start": length / 2}
     y, u = _channels("y", record.y, dt), _channels("u", record.u, dt)
 
     def ladder(

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -44,14 +44,13 @@ def _usual_answer(table: str, name: str, printed: int, delays: Sequence[int]) ->
     )
 
 
-def joint_search() -> list[Cell | Figure]:
+def joint_search() -> Iterator[Cell | Figure]:
     """The printed model, and its first-order-plus-delay approximation."""
     records = runs(example_4_1(), _SEEDS)[0]
     # The paper gives no orders for this first stage. The closed loop is ARMA(8, 8).
     full = ELS(na=1, nb=2, nc=2, offset=False, first_stage="arma", ar_order=8, ma_order=8)
     reduced = full.changed({"nb": 1, "nc": 1})
     printed = {"a1": -0.7817, "b6": 0.1939, "b7": 0.0225, "c1": -0.4523, "c2": 0.6013}
-    results: list[Cell | Figure] = []
     shown = []
     for table, method, values in (
         ("Example 4.1, off-line ELS", full, printed),
@@ -64,10 +63,10 @@ def joint_search() -> list[Cell | Figure]:
         models = _fits(DelayScan(estimator=method, delays=_DELAYS), records)
         right = [model for model in models if model.delay == (_TRUE,)]
         note = f"Mean and 3 sd of the {len(right)} runs of {SAMPLES} samples that find the delay."
-        results.append(_usual_answer(table, "delay", _TRUE, [model.nk[0] for model in models]))
-        results += coefficients(table, values, right, note, least_deviations(example_4_1()))
+        yield _usual_answer(table, "delay", _TRUE, [model.nk[0] for model in models])
+        yield from coefficients(table, values, right, note, least_deviations(example_4_1()))
         shown.append(models[0])
-    return [*results, *_figures(records[0], *shown)]
+    yield from _figures(records[0], *shown)
 
 
 def _figures(record: Record, full: PolynomialModel, reduced: PolynomialModel) -> list[Figure]:
@@ -97,12 +96,12 @@ def _figures(record: Record, full: PolynomialModel, reduced: PolynomialModel) ->
     ]  # fmt: skip
 
 
-def rivals() -> list[Cell | Figure]:
+def rivals() -> Iterator[Cell | Figure]:
     """The methods that the paper says fail, and some that it does not try."""
     records = runs(example_4_1(), _SEEDS)[0]
     printed = {"a1": -0.9023, **{f"b{lag}": value for lag, value in enumerate(_RELS_B)}}
     recursive = RELS(na=1, nb=10, nk=0, nc=2, offset=False)
-    cells = coefficients(
+    yield from coefficients(
         "Example 4.1, recursive ELS", printed | {"c1": 0.8899, "c2": 0.7682},
         _fits(recursive, records),
         f"Mean and 3 sd of {_SEEDS} runs. The printed B starts at u[k], which the controller "
@@ -115,7 +114,7 @@ def rivals() -> list[Cell | Figure]:
         return [model.nk[0] for model in _fits(method, records[:count])]
 
     regression = VariableRegression(delays=_DELAYS, offset=False)
-    cells.append(_usual_answer(table, "delay by variable regression", 1, delays(regression)))
+    yield _usual_answer(table, "delay by variable regression", 1, delays(regression))
     late = _fits(recursive.changed({"nk": 1}), records)
     arx, armax = ARX(na=1, nb=1, offset=False), ARMAX(na=1, nb=2, nc=2, offset=False)
     answers = {
@@ -126,10 +125,7 @@ def rivals() -> list[Cell | Figure]:
     }
     for name, found in answers.items():
         usual = Counter(found).most_common(1)[0][0]
-        cells.append(
-            claim(
-                table, f"share of right delays: {name}", "classic methods need a test signal",
-                found.count(_TRUE) / len(found), usual != _TRUE, Verdict.DIFFERS, _tally(found),
-            )
+        yield claim(
+            table, f"share of right delays: {name}", "classic methods need a test signal",
+            found.count(_TRUE) / len(found), usual != _TRUE, Verdict.DIFFERS, _tally(found),
         )  # fmt: skip
-    return list(cells)

@@ -36,7 +36,6 @@ ITEMS = (
         "It does not hold. Its standard deviations are about a tenth of the real ones, and "
         "below the Cramér-Rao bound: the proof takes the noise's error for independent of the "
         "regressors.",
-        figures=("Proposition",),
     ),
     Item(
         "Example 4.1, off-line ELS",

@@ -1,6 +1,6 @@
 """The paper's two loops, and what its examples share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -76,17 +76,15 @@ def coefficients(
     models: Sequence[PolynomialModel],
     note: str,
     bounds: Mapping[str, float],
-) -> list[Cell]:
+) -> Iterator[Cell]:
     """Each coefficient of a printed model against its spread over our runs.
 
     One that the true model lacks takes the largest of its polynomial's `bounds`.
     """
-    cells = []
     for name, value in printed.items():
         theory = bounds.get(name) or max(sd for key, sd in bounds.items() if key[0] == name[0])
         ours = [model.parameters[name] for model in models]
-        cells.append(typical(table, name, value, ours, note=note, theory=theory))
-    return cells
+        yield typical(table, name, value, ours, note=note, theory=theory)
 
 
 def output_figure(title: str, caption: str, record: Record, model: PolynomialModel) -> Figure:

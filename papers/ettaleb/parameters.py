@@ -1,6 +1,6 @@
 """Example 2.1: the innovations of a regulatory loop, and three estimates of its plant."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,7 +37,7 @@ _LAGS = np.arange(21)
 _RUNS = f"Mean and 3 sd of {_SEEDS} runs of {SAMPLES} samples."
 
 
-def example() -> list[Cell | Figure]:
+def example() -> Iterator[Cell | Figure]:
     """Everything that sections 2 and 3 print of it."""
     records, truths = runs(example_2_1(), _SEEDS)
     noises = [truth.signals["noise"][:, 0] for truth in truths]
@@ -50,34 +50,32 @@ def example() -> list[Cell | Figure]:
         "recursive ELS": (recursive, {"a1": -0.6519, "b1": 0.1749, "c1": -0.4441, "c2": 0.5333}),
         "least squares": (ordinary, {"a1": -0.5946, "b1": 0.2781}),
     }
-    cells = [*_printed_arma(records, offline), *_residuals(offline, noises)]
+    yield from _printed_arma(records, offline)
+    yield from _residuals(offline, noises)
     bounds = least_deviations(example_2_1())
     for name, (models, values) in printed.items():
-        cells += coefficients(f"Example 2.1, {name}", values, models, _RUNS, bounds)
+        yield from coefficients(f"Example 2.1, {name}", values, models, _RUNS, bounds)
     true = np.array([truths[0].parameters[name] for name in ("a1", "b1")])
-    return [
-        *cells,
-        _less_accurate("least squares", ordinary, offline, true, Verdict.REPRODUCED),
-        _less_accurate("recursive ELS", recursive, offline, true, Verdict.DIFFERS),
-        *_residual_figures(offline[0], noises[0]),
-        output_figure(
-            "Figure 3: off-line extended least squares",
-            "The output, and the model driven by the recorded input and the estimated innovations.",
-            records[0],
-            offline[0],
-        ),
-        output_figure(
-            "Figure 4: ordinary least squares",
-            "As printed, this model is driven by the input alone. The missing noise term, more "
-            "than the bias, is why it looks so much worse than Figure 3.",
-            records[0],
-            ordinary[0],
-        ),
-    ]
+    yield _less_accurate("least squares", ordinary, offline, true, Verdict.REPRODUCED)
+    yield _less_accurate("recursive ELS", recursive, offline, true, Verdict.DIFFERS)
+    yield from _residual_figures(offline[0], noises[0])
+    yield output_figure(
+        "Figure 3: off-line extended least squares",
+        "The output, and the model driven by the recorded input and the estimated innovations.",
+        records[0],
+        offline[0],
+    )
+    yield output_figure(
+        "Figure 4: ordinary least squares",
+        "As printed, this model is driven by the input alone. The missing noise term, more "
+        "than the bias, is why it looks so much worse than Figure 3.",
+        records[0],
+        ordinary[0],
+    )
 
 
-def _printed_arma(records: Sequence[Record], models: Sequence[PolynomialModel]) -> list[Cell]:
-    table, cells = "Example 2.1, the ARMA model", []
+def _printed_arma(records: Sequence[Record], models: Sequence[PolynomialModel]) -> Iterator[Cell]:
+    table = "Example 2.1, the ARMA model"
     for name, beta, verdict in (
         ("as printed", _BETA, Verdict.DIFFERS),
         ("with β4 = -0.2867", _MENDED, Verdict.CORRECTED),
@@ -87,9 +85,7 @@ def _printed_arma(records: Sequence[Record], models: Sequence[PolynomialModel]) 
             f"Equation 15 on our records. The largest root of β has radius {root_radius(beta):.3f}."
         )
         mean, spread = float(variances.mean()), 3 * float(variances.std(ddof=1))
-        cells.append(
-            compared(table, f"variance of ε, {name}", _VARIANCE, mean, spread, verdict, note)
-        )
+        yield compared(table, f"variance of ε, {name}", _VARIANCE, mean, spread, verdict, note)
     pulse = np.eye(1, 7)[0]
     stages = [model.details["first_stage"] for model in models]
     ours = np.array([filtered(stage.c, stage.a, pulse) for stage in stages])
@@ -103,8 +99,7 @@ def _printed_arma(records: Sequence[Record], models: Sequence[PolynomialModel]) 
         theory = float(np.linalg.norm(weights[:lag]) / np.sqrt(SAMPLES))
         verdict = Verdict.TYPICAL if lag < 4 else Verdict.CORRECTED
         name = f"pulse response of α/β, lag {lag}"
-        cells.append(typical(table, name, value, ours[:, lag], verdict, note, theory=theory))
-    return cells
+        yield typical(table, name, value, ours[:, lag], verdict, note, theory=theory)
 
 
 def _autocorrelation(model: PolynomialModel) -> Array:
@@ -114,34 +109,32 @@ def _autocorrelation(model: PolynomialModel) -> Array:
     return correlation
 
 
-def _residuals(models: Sequence[PolynomialModel], noises: Sequence[Array]) -> list[Cell]:
+def _residuals(models: Sequence[PolynomialModel], noises: Sequence[Array]) -> Iterator[Cell]:
     table = "Example 2.1, the innovations"
     correlations = np.array([_autocorrelation(each)[1:] for each in models])
     inside = float(np.mean(np.abs(correlations) < 1.96 / np.sqrt(SAMPLES)))
     pairs = zip(map(innovations, models), noises, strict=True)
     match = float(np.mean([np.corrcoef(each, e[-len(each) :])[0, 1] for each, e in pairs]))
     variances = [model.details["first_stage"].noise_variance for model in models]
-    return [
-        typical(
-            table, "variance of ε", _VARIANCE, variances, note=_RUNS, theory=np.sqrt(2 / SAMPLES)
-        ),
-        claim(
-            table,
-            "share of autocorrelations in the 95% band",
-            "white (equation 12)",
-            inside,
-            inside > 0.95 - 3 * np.sqrt(0.05 * 0.95 / correlations.size),
-            note=f"Lags 1 to {_LAGS[-1]} of every run.",
-        ),
-        claim(
-            table,
-            "correlation of ε with e",
-            "a near perfect match",
-            match,
-            match > 0.95,
-            note="Read as above 0.95.",
-        ),
-    ]
+    yield typical(
+        table, "variance of ε", _VARIANCE, variances, note=_RUNS, theory=np.sqrt(2 / SAMPLES)
+    )
+    yield claim(
+        table,
+        "share of autocorrelations in the 95% band",
+        "white (equation 12)",
+        inside,
+        inside > 0.95 - 3 * np.sqrt(0.05 * 0.95 / correlations.size),
+        note=f"Lags 1 to {_LAGS[-1]} of every run.",
+    )
+    yield claim(
+        table,
+        "correlation of ε with e",
+        "a near perfect match",
+        match,
+        match > 0.95,
+        note="Read as above 0.95.",
+    )
 
 
 def _less_accurate(
@@ -165,7 +158,7 @@ def _less_accurate(
     )
 
 
-def _residual_figures(model: PolynomialModel, noise: Array) -> list[Figure]:
+def _residual_figures(model: PolynomialModel, noise: Array) -> Iterator[Figure]:
     band, time = 1.96 / np.sqrt(SAMPLES), np.arange(SAMPLES)[SHOWN]
     ends = [0, _LAGS[-1], np.nan, 0, _LAGS[-1]]
     correlation = [
@@ -174,15 +167,13 @@ def _residual_figures(model: PolynomialModel, noise: Array) -> list[Figure]:
     ]
     estimate = model.details["innovations"][0][SHOWN]
     signals = [Series("e", time, noise[SHOWN]), Series("ε", time, estimate, "dashed")]
-    return [
-        Figure(
-            "Figure 1: autocorrelation of the residual",
-            "The residual of an ARMA(4, 6) fit to the output of Example 2.1, at seed 0.",
-            [Panel("lag", "autocorrelation", correlation)],
-        ),
-        Figure(
-            "Figure 2: the white noise and its estimate",
-            "The same run.",
-            [Panel("sample", "noise", signals)],
-        ),
-    ]
+    yield Figure(
+        "Figure 1: autocorrelation of the residual",
+        "The residual of an ARMA(4, 6) fit to the output of Example 2.1, at seed 0.",
+        [Panel("lag", "autocorrelation", correlation)],
+    )
+    yield Figure(
+        "Figure 2: the white noise and its estimate",
+        "The same run.",
+        [Panel("sample", "noise", signals)],
+    )

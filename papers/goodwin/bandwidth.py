@@ -21,6 +21,7 @@ from ..study import Cell, Figure, Panel, Series, Verdict, claim
 from .sampled_models import EXAMPLE
 
 _OURS = "The paper prints no example; this one is ours."
+_LOG_TERM_RUNS, _RESONANCE_RUNS = 50, 20
 
 
 def _records(plant: Emulator, signal: Signal, samples: int, runs: int) -> list[Record]:
@@ -51,7 +52,8 @@ def _anti_alias() -> Iterator[Cell]:
 
 def _log_term() -> Iterator[Cell]:
     plant = Polynomial(a=(1.0, -0.8), b=(0.0, 0.2), noise_sd=0.5)
-    records = _records(plant, White(), 4096, 50)
+    records = _records(plant, White(), 4096, _LOG_TERM_RUNS)
+    note = f"{_OURS} An ARX plant with pole 0.8; 3 standard errors of {len(records)} runs decide."
     for label, top in (("full band", np.pi), ("up to π/4", np.pi / 4), ("up to π/10", np.pi / 10)):
         for log_term in (True, False):
             estimator = FrequencyML(
@@ -65,7 +67,7 @@ def _log_term() -> Iterator[Cell]:
                 "consistent" if sound else "inconsistent",
                 poles.mean(),
                 (abs(poles.mean() - 0.8) < 3 * error) == sound,
-                note=f"{_OURS} An ARX plant with pole 0.8; 3 standard errors of 50 runs decide.",
+                note=note,
             )
 
 
@@ -77,7 +79,7 @@ def _unmodelled_resonance() -> Iterator[Cell | Figure]:
     plant = Polynomial(
         b=tuple(sampled.b[0]), f=tuple(sampled.a), d=tuple(noise.a), noise_sd=2e-4, dt=nominal.dt
     )
-    records, tops = _records(plant, White(), 4096, 20), [5, 10, 20, 30, 45, 100]
+    records, tops = _records(plant, White(), 4096, _RESONANCE_RUNS), [5, 10, 20, 30, 45, 100]
 
     def means(top: float) -> Array:
         estimator = ContinuousFrequencyML(shared_poles=True, band=(0, top), offset=False)

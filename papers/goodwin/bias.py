@@ -3,7 +3,7 @@
 The noise model is fixed at 1, as wrong as it can be.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,26 +39,24 @@ def equation_59() -> list[Cell | Figure]:
     ]
 
 
-def equation_73() -> list[Cell | Figure]:
+def equation_73() -> Iterator[Cell | Figure]:
     records = example_records(_RUNS, saturating=False)
-    gains, cells, means = (0.3, 0.25, 0.15), [], []
+    gains, means = (0.3, 0.25, 0.15), []
     for gain in gains:
         runs = first_order_fits(VCL(num=(gain,), den=(1.0, -1.0), nc=0, nd=0), records)
-        cells += _against_limit("Equation 73", f"virtual gain {gain}", runs, _limit(gain))
+        yield from _against_limit("Equation 73", f"virtual gain {gain}", runs, _limit(gain))
         means.append(runs.mean(axis=0))
     strong = 10 * REFERENCE_VARIANCE
     runs = first_order_fits(
         VCL(num=(gains[-1],), den=(1.0, -1.0), nc=0, nd=0), example_records(_RUNS, False, strong)
     )
-    cells += _against_limit(
+    yield from _against_limit(
         "Equation 73", "tenfold reference power", runs, _limit(gains[-1], strong)
     )
     shrunk = float(np.linalg.norm(runs.mean(axis=0) - TRUE) / np.linalg.norm(means[-1] - TRUE))
-    cells.append(
-        claim(
-            "Remark 13", "bias at tenfold reference power, relative", "small", shrunk, shrunk < 0.2,
-            note="Taken as below a fifth.",
-        )
+    yield claim(
+        "Remark 13", "bias at tenfold reference power, relative", "small", shrunk, shrunk < 0.2,
+        note="Taken as below a fifth.",
     )  # fmt: skip
     swept = np.linspace(0.1, 0.32, 23)
     limits = np.array([_limit(gain) for gain in swept])
@@ -75,7 +73,7 @@ def equation_73() -> list[Cell | Figure]:
         for index, name in enumerate("ab")
     ]
     caption = "The bias vanishes where the virtual controller is the real one, at a gain of 0.3."
-    return [*cells, Figure("Equation 73: the bias of the virtual loop", caption, panels, columns=2)]
+    yield Figure("Equation 73: the bias of the virtual loop", caption, panels, columns=2)
 
 
 def _integrator(gain: float = 0.3) -> ControlLaw:
@@ -97,16 +95,14 @@ def _acausal_share() -> float:
     return float(1 - energy[1 : count // 2].sum() / energy.sum())
 
 
-def _against_limit(table: str, case: str, runs: Array, limits: Array) -> list[Cell]:
+def _against_limit(table: str, case: str, runs: Array, limits: Array) -> Iterator[Cell]:
     columns = zip("ab", limits, runs.mean(axis=0), mean_error(runs), strict=True)
-    return [
-        claim(
+    for name, limit, mean, error in columns:
+        yield claim(
             table, f"{case}: {name}", f"{limit:.4f} by the formula", mean,
             abs(mean - limit) <= error,
             note=f"Three standard errors are {error:.2g}.",
-        )
-        for name, limit, mean, error in columns
-    ]  # fmt: skip
+        )  # fmt: skip
 
 
 def _pointwise(

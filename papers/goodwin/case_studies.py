@@ -20,14 +20,10 @@ from ...plants.mill import Mill
 from ...plants.signals.standard import Steps
 from ...plants.state_space import StateSpace
 from ...scenarios.scenario import Scenario
-from ..study import Cell, Figure, Panel, Series, Verdict, claim, emulated
+from ..study import Cell, Figure, Panel, Series, emulated, observed
 
 _SETTLING, _RUNS = 1024, 50
 _SET_POINTS = ((80.0, 0.5, 25.0), (70.0, 0.8, 20.0), (88.0, 0.35, 34.0))
-
-
-def _finding(table: str, cell: str, printed: str, value: float, holds: bool, note: str) -> Cell:
-    return claim(table, cell, printed, value, holds, Verdict.EMULATED, note)
 
 
 def _values(model: Model, omega: Array) -> Array:
@@ -95,7 +91,7 @@ def caster() -> list[Cell | Figure]:
         ),
         ("fit at the lines: share of right delays", "similar", right, right == 1, fitted),
     ]
-    cells = [_finding(table, *finding) for finding in findings]
+    cells = [observed(table, *finding) for finding in findings]
     return [*cells, *_caster_figures(tested[0], fits[0], true)]
 
 
@@ -145,7 +141,7 @@ def _error(model: Model, plant: Mill) -> float:
     return relative_error(*(m.frequency_response(omega) * scale for m in (model, plant.model())))
 
 
-def mill() -> list[Cell | Figure]:
+def mill() -> Iterator[Cell | Figure]:
     table, plants = "Section 2, mill", [Mill(set_point=point) for point in _SET_POINTS]
     plant, tests = plants[0], [_separate_tests(plants[0], 2, seed) for seed in range(10)]
     state, inputs = plant.equilibrium
@@ -157,35 +153,34 @@ def mill() -> list[Cell | Figure]:
         for count in (3, 6)
     )
     note = "The relative error at the lines, as the mean of 10 runs."
-    cells = [
-        emulated(
-            table, "residence time (s)", 60, residence, "Hold-up over feed.", True, right=(60, 0.5)
-        ),
-        _finding(
-            table,
-            "one set point excited: least input sd, % of its level",
-            "all inputs excited",
-            least,
-            bool(least > 0.01),
-            "Without noise. Taken as above 0.01.",
-        ),
-        _finding(
-            table,
-            "equation 1, s = m = 3",
-            "inversion",
-            three,
-            three < 0.2,
-            f"{note} Taken as below 0.2.",
-        ),
-        _finding(table, "equation 1, s = 6", "generalised inverse", six, six < three, note),
-    ]
+    yield emulated(
+        table, "residence time (s)", 60, residence, "Hold-up over feed.", True, right=(60, 0.5)
+    )
+    yield observed(
+        table,
+        "one set point excited: least input sd, % of its level",
+        "all inputs excited",
+        least,
+        bool(least > 0.01),
+        "Without noise. Taken as above 0.01.",
+    )
+    yield observed(
+        table,
+        "equation 1, s = m = 3",
+        "inversion",
+        three,
+        three < 0.2,
+        f"{note} Taken as below 0.2.",
+    )
+    yield observed(table, "equation 1, s = 6", "generalised inverse", six, six < three, note)
     fits = [LineFit().fit(_separate_tests(each, 1, 0)) for each in plants]
     for each, fit in zip(plants[1:], fits[1:], strict=True):
         own, foreign = _error(fit, each), _error(fits[0], each)
         note = f"The relative error at the lines; the model from 80% has {foreign:.2f} here."
         cell = f"local model at a fineness of {each.set_point[0]:g}%"
-        cells.append(_finding(table, cell, "needed", own, own < foreign, note))
-    return [*cells, _redesign(table, plant, fits[0]), _mill_figure(plant, fits[0])]
+        yield observed(table, cell, "needed", own, own < foreign, note)
+    yield _redesign(table, plant, fits[0])
+    yield _mill_figure(plant, fits[0])
 
 
 def _redesign(table: str, plant: Mill, fit: LinearModel) -> Cell:
@@ -205,7 +200,7 @@ def _redesign(table: str, plant: Mill, fit: LinearModel) -> Cell:
     ratio = float(errors[0] / errors[1])
     note = "The tracking error after a step, over that with the true linearisation as the model."
     note += " Taken as below 1.5."
-    return _finding(table, "control by the fitted model", "satisfactory", ratio, ratio < 1.5, note)
+    return observed(table, "control by the fitted model", "satisfactory", ratio, ratio < 1.5, note)
 
 
 def _mill_figure(plant: Mill, fit: LinearModel) -> Figure:

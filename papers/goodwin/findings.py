@@ -44,7 +44,6 @@ ITEMS = (
     Item(
         "Section 6.1",
         "The paper prints no example. On ours, a limited band keeps a resonance out of the fit.",
-        figures=("Section 6.1",),
     ),
     Item(
         "Section 6.2",
@@ -73,12 +72,10 @@ ITEMS = (
         "Equation 59",
         "It predicts the bias of a first-order fit. With a reference it is not causal, so no "
         "model follows it frequency by frequency.",
-        figures=("Equation 59",),
     ),
     Item(
         "Equation 73",
         "It predicts the bias at three virtual controllers and two reference powers.",
-        figures=("Equation 73",),
     ),
     Item(
         "Remark 13",
@@ -93,7 +90,6 @@ ITEMS = (
         "Only the direct row reproduces. The indirect row is near. With the stated noise model "
         "the virtual loop is far off; it comes near the print with AR(4), which a search found.",
         layout=r"(?P<row>.+): (?P<column>[ab])",
-        figures=("Table 3",),
     ),
     Item(
         "Section 10, caster",

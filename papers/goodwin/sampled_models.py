@@ -143,19 +143,15 @@ def _fit(
     return Delta(sampling_zeros=zeros, bandwidth=bandwidth, offset=False).fit(record)
 
 
-def table_1() -> list[Cell]:
+def table_1() -> Iterator[Cell]:
     table, scenario = "Table 1", _white_input(_SAMPLES)
     records = [scenario.simulate(seed)[0] for seed in range(_RUNS)]
     exact, free = DeltaModel.of(EXAMPLE.model()).parameters, _fit(records[0], "free")
-    cells = [
-        compared(table, f"exact DT {name}", printed, exact[_NAMES[name]], 5e-4)
-        for name, printed in (("α1", 2.923), ("α0", 1.908), ("β0", 1.908))
-    ]
-    cells.append(
-        compared(
-            table, "exact DT β1", 0.0305, exact["delta_num1"], 5e-5, Verdict.CORRECTED,
-            "It rounds to 0.0304, as the MIPZ column has it.", corrected=0.0304,
-        )
+    for name, printed in (("α1", 2.923), ("α0", 1.908), ("β0", 1.908)):
+        yield compared(table, f"exact DT {name}", printed, exact[_NAMES[name]], 5e-4)
+    yield compared(
+        table, "exact DT β1", 0.0305, exact["delta_num1"], 5e-5, Verdict.CORRECTED,
+        "It rounds to 0.0304, as the MIPZ column has it.", corrected=0.0304,
     )  # fmt: skip
     note = f"The paper gives no record length; ours is {_SAMPLES} samples, in {_RUNS} runs."
     simple, fixed = ([_fit(record, zeros) for record in records] for zeros in ("none", "fixed"))
@@ -171,13 +167,11 @@ def table_1() -> list[Cell]:
         for name, printed, size in zip(_NAMES, row, sizes, strict=False):
             theory = lacking * np.sqrt(2 / _SAMPLES) / size
             runs = [model.parameters[_NAMES[name]] for model in models]
-            cells.append(
-                typical(table, f"{column} {name}", printed, runs, note=note, theory=theory)
-            )
-    cells.append(compared(table, "MIFZ β1 = β0 Δ/2", 0.03, fixed[0].numerator[0], 5e-3))
+            yield typical(table, f"{column} {name}", printed, runs, note=note, theory=theory)
+    yield compared(table, "MIFZ β1 = β0 Δ/2", 0.03, fixed[0].numerator[0], 5e-3)
     for name, printed in zip(_NAMES, (2.9229, 1.9083, 1.9083, 0.0304), strict=True):
-        cells.append(compared(table, f"MIPZ {name}", printed, free.parameters[_NAMES[name]], 5e-5))
-    return [*cells, *_lasting_bias()]
+        yield compared(table, f"MIPZ {name}", printed, free.parameters[_NAMES[name]], 5e-5)
+    yield from _lasting_bias()
 
 
 def _lasting_bias() -> Iterator[Cell]:

@@ -1,6 +1,7 @@
 """Section IV-A: the controller."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _ROUNDING, _MOMENT_ROUNDING = (5e-3, 5e-5, 5e-4, 5e-4, 5e-4), (5e-4, 5e-5, 5e-4)
 _MOMENT_SHARE = 0.05
 
 
-def _printed_moments() -> list[Cell]:
+def _printed_moments() -> Iterator[Cell]:
     """The row S = 2 follows from Table III, so it needs no data."""
     signs = np.array([(0,) * 5, *itertools.product((-1, 1), repeat=5)])
     exact, *corners = (
@@ -34,8 +35,8 @@ def _printed_moments() -> list[Cell]:
         "From Table III, once equation 7 has binomial coefficients in α and β, and a minus sign. "
         "The tolerance is the rounding of both tables; r0 has one digit."
     )
-    return [
-        compared(
+    for n in range(3):
+        yield compared(
             "Table II",
             f"S = 2: M{n} from Table III",
             _TABLE_II[2][n],
@@ -44,14 +45,12 @@ def _printed_moments() -> list[Cell]:
             Verdict.CORRECTED,
             note,
         )
-        for n in range(3)
-    ]
 
 
-def controller() -> list[Cell | Figure]:
+def controller() -> Iterator[Cell | Figure]:
     """Tables II and III, and Figure 10."""
     records = [log(1, seed) for seed in range(SEEDS)]
-    found: list[Cell | Figure] = [*_printed_moments()]
+    yield from _printed_moments()
     values = np.array(list(_TABLE_III.values()))
     true = ControllerModel(num=values[:3], den=np.append(1, values[3:])).moments()
     for order, printed in _TABLE_II.items():
@@ -66,33 +65,29 @@ def controller() -> list[Cell | Figure]:
                 )
             right = (true[n], _MOMENT_SHARE * true[n]) if order > 1 else None
             cell = f"S = {order}: M{n}"
-            found.append(
-                emulated("Table II", cell, printed[n], moments[n], note, fixed, right=right)
-            )
+            yield emulated("Table II", cell, printed[n], moments[n], note, fixed, right=right)
         pairs = zip(models[:10], records, strict=False)
         fit = np.median([fit_percent(record.u, model.simulate(record)) for model, record in pairs])
         note = "Of u, in a free run of the controller from r - y."
         right = (100, 0.1) if order > 1 else None  # only the rounding of u is left
-        found.append(
-            emulated("Table II", f"S = {order}: FIT", printed[3], float(fit), note, right=right)
-        )
+        yield emulated("Table II", f"S = {order}: FIT", printed[3], float(fit), note, right=right)
     chosen = [ControllerIdentification().fit(record) for record in records]
     orders = np.array([model.details["order"] for model in chosen])
     note = f"The moments settle at 2 in {(orders == 2).sum()} of {SEEDS} runs."
-    found.append(emulated("Table II", "chosen S", 2, float(np.median(orders)), note, right=(2, 0)))
+    yield emulated("Table II", "chosen S", 2, float(np.median(orders)), note, right=(2, 0))
     models = [ControllerIdentification(order=2).fit(record) for record in records]
     note = "The emulator runs this controller, so this tests the method and not the paper."
     for name, value in _TABLE_III.items():
         ours = float(np.median([model.parameters[name] for model in models]))
         right = value, 0.01 * (_TABLE_III["r0"] if name[0] == "r" else 1)  # of the leading term
-        found.append(emulated("Table III", name, value, ours, note, True, right=right))
+        yield emulated("Table III", name, value, ours, note, True, right=right)
     plain = ControllerIdentification(order=2, instruments=False)
     ours = float(np.median([plain.fit(record).parameters["s1"] for record in records]))
     note = "The paper's method, which u rounded to 0.01% biases. The other cells use instruments."
-    found.append(emulated("Table III", "s1 by plain least squares", _TABLE_III["s1"], ours, note))
+    yield emulated("Table III", "s1 by plain least squares", _TABLE_III["s1"], ours, note)
     series = [
         curve("logged", records[0].u),
         curve("S = 2", models[0].simulate(records[0]), "dashed"),
     ]
     caption = "The control signal, and the identified controller's from the same errors."
-    return [*found, Figure("Figure 10", caption, [Panel("hours", "control signal, %", series)])]
+    yield Figure("Figure 10", caption, [Panel("hours", "control signal, %", series)])

@@ -1,5 +1,7 @@
 """Section IV-C: a disconnected resistance, and the door that the paper leaves for later."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...estimators.diagnosis.method import FaultDiagnosis
@@ -15,14 +17,14 @@ _FAULTS = {
 }
 
 
-def diagnosis() -> list[Cell | Figure]:
+def diagnosis() -> Iterator[Cell | Figure]:
     """Figure 16, and what the text says of it. The detector learns from another test."""
     detectors = {
         "with": FaultDiagnosis(identify_controller=True, meter="power"),
         "without": FaultDiagnosis(identify_controller=True),
     }
     healthy = [log(2, seed, None) for seed in range(_SEEDS)]
-    cells, panels = [], []
+    panels = []
     for cause, fault in _FAULTS.items():
         records = [
             log(1, seed, None, faults=[fault]).replace(baseline=baseline)
@@ -36,14 +38,12 @@ def diagnosis() -> list[Cell | Figure]:
             wrong = 1 - sum(cause in alarm.causes for alarm in alarms) / _SEEDS
             cell = f"{cause}: share isolated {meter} the meter"
             right = (1, _MISSES) if meter == "with" else None
-            cells.append(emulated(_TABLE, cell, "can be separated", share, _RUNS, right=right))
+            yield emulated(_TABLE, cell, "can be separated", share, _RUNS, right=right)
             cell = f"{cause}: share missed or misnamed {meter} the meter"
-            cells.append(emulated(_TABLE, cell, None, wrong, _RUNS, right=(0, _MISSES)))
+            yield emulated(_TABLE, cell, None, wrong, _RUNS, right=(0, _MISSES))
         delay = float(np.median([alarm.time - _ONSET for alarm in alarms] or [np.inf]))
         note = "The median; it must be within 10 minutes."
-        cells.append(
-            emulated(_TABLE, f"{cause}: seconds to alarm", None, delay, note, right=(0, 600))
-        )
+        yield emulated(_TABLE, f"{cause}: seconds to alarm", None, delay, note, right=(0, 600))
         keys = ("residual", "threshold", "expected_u")
         residual, threshold, expected = (found[0].details[key][:, 0] for key in keys)
         signals = [curve("measured", records[0].u[:, 0]), curve("healthy loop", expected, "dashed")]
@@ -53,4 +53,4 @@ def diagnosis() -> list[Cell | Figure]:
             Panel("hours", "jump, in standard deviations", sizes, cause, y_range=(0, 15)),
         ]
     caption = "A resistance drops out at 13 h, or a door is left ajar. The levels of u are alike."
-    return [*cells, Figure("Figure 16", caption, panels, columns=2)]
+    yield Figure("Figure 16", caption, panels, columns=2)

@@ -1,6 +1,7 @@
 """Section IV-B: the furnace, identified in closed loop and validated on two other tests."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def furnace_model() -> list[Cell | Figure]:
     return [*_cells(runs), *figures]
 
 
-def _cells(runs: dict[tuple[str, str | int], list[float]]) -> list[Cell]:
+def _cells(runs: dict[tuple[str, str | int], list[float]]) -> Iterator[Cell]:
     def fit(table: str, cell: str, printed: float | None, name: str, test: int) -> Cell:
         note = f"The bare set point scores {np.median(runs[_BARE, test]):.1f}."
         ours, best = (float(np.median(runs[key, test])) for key in (name, _BEST))
@@ -75,9 +76,8 @@ def _cells(runs: dict[tuple[str, str | int], list[float]]) -> list[Cell]:
         # The loop passes a little of the noise back, for which half as much again is allowed.
         return emulated(table, cell, printed, ours, note, right=(best, (100 - best) / 2))
 
-    cells = []
     for name, (printed_fit, *printed) in _TABLE_IV.items():
-        cells.append(fit("Table IV", f"{name}: FIT", printed_fit, name, 1))
+        yield fit("Table IV", f"{name}: FIT", printed_fit, name, 1)
         columns = zip(printed, _TABLE_IV["OE-CLD"][1:], _COLUMNS.items(), strict=True)
         for value, true, (parameter, (symbol, unit)) in columns:
             ours = np.array(runs[name, parameter]) / unit
@@ -86,19 +86,16 @@ def _cells(runs: dict[tuple[str, str | int], list[float]]) -> list[Cell]:
                 "the row OE-CLD, so this tests the method and not the paper."
             )
             median, calibrated = float(np.median(ours)), name == "OE-CLD"
-            cells.append(
-                emulated(
-                    "Table IV",
-                    f"{name}: {symbol}",
-                    value,
-                    median,
-                    note,
-                    calibrated,
-                    right=(true, _TOLERANCE * true),
-                )
+            yield emulated(
+                "Table IV",
+                f"{name}: {symbol}",
+                value,
+                median,
+                note,
+                calibrated,
+                right=(true, _TOLERANCE * true),
             )
-    cells.append(fit("Table IV", f"{_BARE}: FIT", None, _BARE, 1))
+    yield fit("Table IV", f"{_BARE}: FIT", None, _BARE, 1)
     for test, row in _TABLE_V.items():
         for name in (*row, _BARE):
-            cells.append(fit("Table V", f"test {test}, {name}: FIT", row.get(name), name, test))
-    return cells
+            yield fit("Table V", f"test {test}, {name}: FIT", row.get(name), name, test)

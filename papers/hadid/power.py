@@ -1,5 +1,7 @@
 """Section III: the power soft sensor."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...core.models.power import PowerModel
@@ -29,7 +31,7 @@ def _errors(record: Record, fitted: PowerModel, theory: PowerModel) -> list[floa
     return [float(summary(each)) for summary in (np.mean, np.max) for each in kept]
 
 
-def power_sensor() -> list[Cell | Figure]:
+def power_sensor() -> Iterator[Cell | Figure]:
     """Table I and Figures 4 to 8."""
     lines, rows = [], []
     for seed in reversed(range(SEEDS)):
@@ -40,29 +42,27 @@ def power_sensor() -> list[Cell | Figure]:
         rows.append([_errors(test, fitted, theory) for test in tests])
     slope, offset = np.mean(lines, axis=0)
     note = "The emulator's dimmer is this line."
-    found: list[Cell | Figure] = [
-        compared(
-            "Section III",
-            "theoretical slope",
-            1.44,
-            theory.power_slope,
-            0.005,
-            note="Twelve resistances of 12 kW over 100%.",
-            by_construction=True,
-        ),
-        emulated(
-            "Section III", "least-squares slope", 1.506, slope, note, True, right=(1.506, _SLOPE)
-        ),
-        emulated(
-            "Section III",
-            "least-squares offset",
-            -0.9117,
-            offset,
-            note,
-            True,
-            right=(-0.9117, 100 * _SLOPE),
-        ),
-    ]
+    yield compared(
+        "Section III",
+        "theoretical slope",
+        1.44,
+        theory.power_slope,
+        0.005,
+        note="Twelve resistances of 12 kW over 100%.",
+        by_construction=True,
+    )
+    yield emulated(
+        "Section III", "least-squares slope", 1.506, slope, note, True, right=(1.506, _SLOPE)
+    )
+    yield emulated(
+        "Section III",
+        "least-squares offset",
+        -0.9117,
+        offset,
+        note,
+        True,
+        right=(-0.9117, 100 * _SLOPE),
+    )
     # The same errors for the dimmer's true line, and for the line through the rated power.
     true, rated = PowerModel(power_slope=1.506, power_offset=-0.9117), PowerModel(power_slope=1.44)
     best = [_errors(test, true, rated) for test in tests]
@@ -72,12 +72,11 @@ def power_sensor() -> list[Cell | Figure]:
         for column, (name, why) in enumerate(zip(_COLUMNS, _NOTES, strict=True)):
             cell = f"{test}: {name}"
             right = (exact[column], _MEAN_ERROR) if name.startswith("mean") else None
-            found.append(
-                emulated(
-                    "Table I", cell, printed[column], ours[column], why, column != 1, right=right
-                )
+            yield emulated(
+                "Table I", cell, printed[column], ours[column], why, column != 1, right=right
             )
-    return [*found, _signals(tests[0]), *_figures(tests, fitted, theory)]
+    yield _signals(tests[0])
+    yield from _figures(tests, fitted, theory)
 
 
 def _signals(record: Record) -> Figure:

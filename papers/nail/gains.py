@@ -117,8 +117,8 @@ def _gain_cells(design: int) -> Iterator[Cell]:
     )  # fmt: skip
 
 
-def table2() -> list[Cell]:
-    cells, table, digits = [], numbers(printed.TABLE2), last_digits(printed.TABLE2)
+def table2() -> Iterator[Cell]:
+    table, digits = numbers(printed.TABLE2), last_digits(printed.TABLE2)
     # The entries with three decimals were cut to fit the page, and not rounded.
     slack = np.where(last_digits(printed.GAINS) > 5e-4, 1e-3, 5e-5)
     wrong = {
@@ -129,10 +129,9 @@ def table2() -> list[Cell]:
         bounds = gain_norms(_printed_gain(design, slack))
         for column, (norm, value) in enumerate(gain_norms(_printed_gain(design)).items()):
             differs = norm == "fro" and design in wrong
-            cells.append(compared(
+            yield compared(
                 "Table 2", f"{form} {side}: norm {norm}", table[design, column], value,
                 bounds[norm] + digits[design, column] / 2,
                 Verdict.DIFFERS if differs else Verdict.REPRODUCED,
                 wrong[design] if differs else "of the printed K",
-            ))  # fmt: skip
-    return cells
+            )  # fmt: skip

@@ -1,6 +1,7 @@
 """Table 1 and Figures 4 to 9. The plant's record is private, so ours come from the emulators."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _ARX, _NONLINEAR = np.hsplit(printed.numbers(printed.TABLE1), 2)
 _HALF_DIGIT = 5e-5
 _TRUE_BLOCKS = 5
 _NOISE = 0.8
+_ORDER_RUNS = 50
 
 
 def _record(plant: Emulator, seed: int = 0) -> Record:
@@ -36,20 +38,19 @@ def _selection(estimator: Estimator[Any], poles: str) -> OrderSelection:
     return OrderSelection(estimator=estimator, orders=orders, together=True, penalty=2)
 
 
-def table1_arithmetic() -> list[Cell]:
+def table1_arithmetic() -> Iterator[Cell]:
     """Whether the printed criteria follow from the printed losses."""
-    cells = []
     for blocks, (loss, their_aic, their_fpe, rmse, _) in zip(_BLOCKS, _ARX, strict=True):
         name, size, note = f"ARX n = {2 * blocks}", 16 * blocks, "d is twice the coefficients"
         if blocks == 6:
             implied = their_fpe / (1 + 2 * size / _SAMPLES)
-            cells.append(compared(
+            yield compared(
                 _TABLE, f"{name}: loss, from its FPE", loss, implied, 2 * _HALF_DIGIT,
                 Verdict.CORRECTED, "one digit is misprinted", corrected=0.9832,
-            ))  # fmt: skip
+            )  # fmt: skip
             loss, note = 0.9832, f"{note}, and the loss is 0.9832"
         factor = 1 + 2 * size / _SAMPLES
-        cells += [
+        yield from [
             compared(_TABLE, f"{name}: AIC from the loss", their_aic, aic(loss, size, _SAMPLES),
                      _HALF_DIGIT * (1 + 1 / loss), Verdict.CORRECTED, note),
             compared(_TABLE, f"{name}: FPE from the loss", their_fpe, loss * factor,
@@ -59,25 +60,24 @@ def table1_arithmetic() -> list[Cell]:
                      _HALF_DIGIT * (1 + factor), Verdict.DIFFERS, "the table has V (1 + 2d/N)"),
         ]  # fmt: skip
         if blocks == 6:
-            cells.append(compared(
+            yield compared(
                 _TABLE, "ARX: RMSE at n = 12 over that at n = 2", rmse / _ARX[0, 3],
                 (loss / _ARX[0, 0]) ** 0.25, 0.05, Verdict.DIFFERS,
                 "ours is what the losses imply; the column only repeats the first AIC",
-            ))  # fmt: skip
+            )  # fmt: skip
     for blocks, (loss, their_aic, their_fpe, *_) in zip(_BLOCKS, _NONLINEAR, strict=True):
         size = round((their_aic - np.log(loss)) * _SAMPLES / 2)
         factor = 1 + 2 * size / _SAMPLES
-        cells.append(compared(
+        yield compared(
             _TABLE, f"Hammerstein-Wiener n = {2 * blocks}: FPE from loss and AIC", their_fpe,
             loss * factor, _HALF_DIGIT * (1 + factor),
             Verdict.DIFFERS if blocks % 2 else Verdict.CORRECTED,
             f"as V (1 + 2d/N), with the d = {size} that the AIC implies",
-        ))  # fmt: skip
-    return cells
+        )  # fmt: skip
 
 
-def table1_emulated() -> list[Cell]:
-    record, cells = _record(CompressorARX(noise_sd=1.0)), []
+def table1_emulated() -> Iterator[Cell]:
+    record = _record(CompressorARX(noise_sd=1.0))
     nonlinear = HammersteinWiener(
         input_map="piecewise-linear", output_map="piecewise-linear", max_iterations=20
     )
@@ -92,8 +92,7 @@ def table1_emulated() -> list[Cell]:
             for key, theirs in zip(("loss", "AIC", "FPE", "RMSE", "VAF"), row, strict=True):
                 name, value = f"{label} n = {2 * blocks}: {key}", np.mean(ours[key.lower()])
                 note = "on one record of compressor-arx, with noise of variance 1"
-                cells.append(emulated(_TABLE, name, theirs, value, note, right=right.get(key)))
-    return cells
+                yield emulated(_TABLE, name, theirs, value, note, right=right.get(key))
 
 
 def _of_true_order(blocks: int) -> dict[str, tuple[float, float]]:
@@ -109,28 +108,25 @@ def _of_true_order(blocks: int) -> dict[str, tuple[float, float]]:
     }
 
 
-def order_choice() -> list[Cell]:
+def order_choice() -> Iterator[Cell]:
     chooser = _selection(MatrixARX(), "na")
-    found = [
-        chooser.fit(_record(CompressorARX(), seed)).details["orders"]["na"] for seed in range(50)
-    ]
+    records = (_record(CompressorARX(), seed) for seed in range(_ORDER_RUNS))
+    found = [chooser.fit(record).details["orders"]["na"] for record in records]
     note = f"the median of {len(found)} records of compressor-arx; {found.count(5)} give 10"
-    cells = [
-        emulated(
-            _TABLE, "order with the least AIC", 10, 2 * float(np.median(found)), note, right=(10, 0)
-        )
-    ]
+    yield emulated(
+        _TABLE, "order with the least AIC", 10, 2 * float(np.median(found)), note, right=(10, 0)
+    )
     plant = Compressor(noise_sd=_NOISE)
     data, fresh = _record(plant), _record(plant, seed=1)
     linear, nonlinear = (
         vaf_percent(fresh.y, fresh.y - each.fit(data).simulate(fresh, initial_from=50)).mean()
         for each in (MatrixARX(na=5, nb=5), HammersteinWiener(nb=1, nf=1))
     )
-    return [*cells, emulated(
+    yield emulated(
         _TABLE, "VAF of the best nonlinear model less that of the linear one",
         round(_NONLINEAR[5, 4] - _ARX[4, 4], 3), nonlinear - linear,
         "free runs on a fresh record of compressor",
-    )]  # fmt: skip
+    )  # fmt: skip
 
 
 def signals() -> list[Cell | Figure]:

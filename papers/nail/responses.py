@@ -1,5 +1,6 @@
 """Tables 3 and 4: the closed loops' step responses, and which side does better."""
 
+from collections.abc import Iterator
 from dataclasses import astuple, fields
 from functools import partial
 
@@ -71,7 +72,7 @@ def tables3_and_4() -> list[Cell | Figure]:
     return [*marked, _figure(runs)]
 
 
-def _table3(ours: Array) -> list[Cell]:
+def _table3(ours: Array) -> Iterator[Cell]:
     # What the print leaves open: the further decimals of Cc and D, and where the time steps fell.
     draws, steps = np.random.default_rng(0), _THEIR_STEP * np.linspace(0.8, 1.2, 60)
     others = [
@@ -79,25 +80,24 @@ def _table3(ours: Array) -> list[Cell]:
         for (*_, d), step in zip(unrounded(len(steps)), steps, strict=True)
     ]
     scatter = np.sqrt(np.mean((others - ours) ** 2, axis=0))
-    tolerances, cells = 3 * scatter + last_digits(printed.TABLE3) / 2, []
+    tolerances = 3 * scatter + last_digits(printed.TABLE3) / 2
     for (row, design), value in np.ndenumerate(numbers(printed.TABLE3)):
         name = _NAMES[row % 8]
         at_end = name == "peak_time" and value == _HORIZONS[design]
-        cells.append(compared(
+        yield compared(
             "Table 3", f"{' '.join(DESIGNS[design])}: {_PATHS[row // 8]}: {name}", value,
             float(ours[row, design]), float(tolerances[row, design]),
             Verdict.CORRECTED,
             "the horizon was read from this cell" if at_end else _READING,
             by_construction=bool(at_end),
-        ))  # fmt: skip
-    return cells
+        )  # fmt: skip
 
 
-def _table4(specifications: Array) -> list[Cell]:
+def _table4(specifications: Array) -> Iterator[Cell]:
     """The paper gives no rule for its verdicts."""
     norms = np.transpose([list(gain_norms(gain(continuous(), *each)).values()) for each in DESIGNS])
     sizes = np.vstack([norms, np.abs(specifications).reshape(4, 8, -1).mean(axis=0)]) + 1e-3
-    words, cells = {"R": "Right", "L": "Left", "=": "Right = Left"}, []
+    words = {"R": "Right", "L": "Left", "=": "Right = Left"}
     for (name, verdicts), row in zip(printed.TABLE4.items(), sizes, strict=True):
         for (form, _), theirs, ratio in zip(
             DESIGNS[::2], "=" + verdicts, row[::2] / row[1::2], strict=True
@@ -105,12 +105,11 @@ def _table4(specifications: Array) -> list[Cell]:
             ours = "=" if abs(ratio - 1) < 0.01 else "R" if ratio < 1 else "L"
             differs = (form, name) in _UNSUPPORTED
             note = _RULE + "; the paper's own Table 3 shows no tie either" * differs
-            cells.append(claim(
+            yield claim(
                 "Table 4", f"{form}: {name}", words[theirs], ratio, ours == theirs,
                 Verdict.DIFFERS if differs else Verdict.REPRODUCED, note,
                 by_construction=form == "diagonal",  # diagonal solvents commute
-            ))  # fmt: skip
-    return cells
+            )  # fmt: skip
 
 
 def _figure(runs: list[Run]) -> Figure:

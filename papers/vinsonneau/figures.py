@@ -1,7 +1,9 @@
 """Figures 4 and 5, from an hour of the emulator."""
 
+from collections.abc import Iterator
+
 from ...core.models.regenerative.equations import inside
-from ..study import Cell, Figure, Panel, Series, Verdict, claim, emulated
+from ..study import Cell, Figure, Panel, Series, emulated, observed
 from .zone import DRAWN, fit, hour, rms
 
 _TIME = "time (s)"
@@ -9,7 +11,7 @@ _TIME = "time (s)"
 _WELD = 0.0, 1.5
 
 
-def reconstruction() -> list[Cell | Figure]:
+def reconstruction() -> Iterator[Cell | Figure]:
     record, truth = hour(0, **DRAWN)
     shaped, sampled = fit(record), fit(record, disturbance="samples")
     time, u, y = record.time, record.u[:, 0], record.y[:, 0]
@@ -36,36 +38,33 @@ def reconstruction() -> list[Cell | Figure]:
     ]
     noise = rms(truth.signals["noise"])
     left = rms(y - ours["y"]) / noise
-    return [
-        emulated(
-            "Figure 4",
-            "rms error of d in welds (%), seven parameters",
-            None,
-            rms((modelled - true)[within]),
-            "The emulator's welds have this very shape.",
-            right=_WELD,
-        ),
-        emulated(
-            "Figure 4",
-            "rms error of d in welds (%), sample by sample",
-            None,
-            rms((free - true)[within]),
-            f"{within.sum()} unknowns instead of {7 * len(shaped.welds)}, and no shape assumed.",
-            right=_WELD,
-        ),
-        claim(
-            "Figure 5",
-            "error of the local temperature over the sensor's noise",
-            "good agreement",
-            left,
-            left < 1.1,
-            Verdict.EMULATED,
-            "The model has the emulator's structure.",
-        ),
-        Figure(
-            "Figure 4",
-            "The first weld, recovered in both ways.",
-            [Panel(_TIME, "disturbance (%)", recoveries)],
-        ),
-        Figure("Figure 5", "The signals after the closed-loop stage.", panels),
-    ]
+    yield emulated(
+        "Figure 4",
+        "rms error of d in welds (%), seven parameters",
+        None,
+        rms((modelled - true)[within]),
+        "The emulator's welds have this very shape.",
+        right=_WELD,
+    )
+    yield emulated(
+        "Figure 4",
+        "rms error of d in welds (%), sample by sample",
+        None,
+        rms((free - true)[within]),
+        f"{within.sum()} unknowns instead of {7 * len(shaped.welds)}, and no shape assumed.",
+        right=_WELD,
+    )
+    yield observed(
+        "Figure 5",
+        "error of the local temperature over the sensor's noise",
+        "good agreement",
+        left,
+        left < 1.1,
+        "The model has the emulator's structure.",
+    )
+    yield Figure(
+        "Figure 4",
+        "The first weld, recovered in both ways.",
+        [Panel(_TIME, "disturbance (%)", recoveries)],
+    )
+    yield Figure("Figure 5", "The signals after the closed-loop stage.", panels)

@@ -28,13 +28,11 @@ ITEMS = (
     Item(
         "Figure 4",
         "The welds are recovered, with their shape assumed or not.",
-        figures=("Figure 4",),
     ),
     Item(
         "Figure 5",
         "The model follows the local temperature down to the noise. The global one is not in "
         "anti-phase here, which is our emulator's lag.",
-        figures=("Figure 5",),
     ),
     Item(
         "Priors",

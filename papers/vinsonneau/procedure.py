@@ -1,5 +1,6 @@
 """What the stages and the priors buy, with priors that are good, too high and too low."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...core.models.regenerative.model import RegenerativeModel
 from ...core.record import Record
 from ...estimators.regenerative.priors import ZonePriors
 from ...plants.truth import Truth
-from ..study import Cell, Verdict, claim, emulated
+from ..study import Cell, Verdict, claim, emulated, observed
 from .zone import DRAWN, fit, hour, rms
 
 _SEEDS = 6
@@ -83,9 +84,10 @@ def _loop_cost(model: RegenerativeModel, record: Record) -> float:
     return rms(record.y[:, 0] - signals["y"]) * rms(record.u[:, 0] - signals["u"])
 
 
-def good_priors() -> list[Cell]:
+def good_priors() -> Iterator[Cell]:
     table = "Priors within 20%"
     fits, cells = _compare(table, ZonePriors())
+    yield from cells
     closed, apart = fits["three stages"], _fits(closed_loop=False)
     costs, spreads = [], []
     for after, before, (record, _) in zip(closed.models, apart.models, closed.runs, strict=True):
@@ -93,56 +95,48 @@ def good_priors() -> list[Cell]:
         spreads.append(after.standard_errors[_RATE] / before.standard_errors[_RATE])
     cost, spread = float(np.median(costs)), float(np.median(spreads))
     free = fits["no priors"].kb_error
-    return [
-        *cells,
-        claim(
-            table,
-            "closed-loop errors after stage 3 over those after stage 2",
-            "more optimal",
-            cost,
-            cost < 1,
-            Verdict.EMULATED,
-            "Stage 3 minimises them.",
-            by_construction=True,
-        ),
-        claim(
-            table,
-            "standard error of the heating rate after stage 3 over that after stage 2",
-            "more optimal",
-            spread,
-            spread < 1,
-            Verdict.DIFFERS,
-            "With white sensor noise the decoupled fit is already maximum likelihood; the closed "
-            "loop colours the noise, and equation 13 does not allow for that.",
-        ),
-        claim(
-            table,
-            "median relative error of Kb without priors",
-            "priors prevent erroneous values",
-            free,
-            free > 2 * closed.kb_error,
-            Verdict.EMULATED,
-            f"With them it is {closed.kb_error:.2f}, about the prior's own error.",
-        ),
-    ]
+    yield observed(
+        table,
+        "closed-loop errors after stage 3 over those after stage 2",
+        "more optimal",
+        cost,
+        cost < 1,
+        "Stage 3 minimises them.",
+        by_construction=True,
+    )
+    yield claim(
+        table,
+        "standard error of the heating rate after stage 3 over that after stage 2",
+        "more optimal",
+        spread,
+        spread < 1,
+        Verdict.DIFFERS,
+        "With white sensor noise the decoupled fit is already maximum likelihood; the closed "
+        "loop colours the noise, and equation 13 does not allow for that.",
+    )
+    yield observed(
+        table,
+        "median relative error of Kb without priors",
+        "priors prevent erroneous values",
+        free,
+        free > 2 * closed.kb_error,
+        f"With them it is {closed.kb_error:.2f}, about the prior's own error.",
+    )
 
 
-def priors_too_high() -> list[Cell]:
+def priors_too_high() -> Iterator[Cell]:
     table = "Priors three times too high"
     fits, cells = _compare(table, _scaled(3))
+    yield from cells
     single, staged = fits["no stages"].failures, fits["three stages"].failures
-    return [
-        *cells,
-        claim(
-            table,
-            f"failed fits of {_SEEDS} without stages",
-            "stages prevent divergence",
-            single,
-            single > staged,
-            Verdict.EMULATED,
-            f"The loop that the priors describe is unstable. With stages {staged} fail.",
-        ),
-    ]
+    yield observed(
+        table,
+        f"failed fits of {_SEEDS} without stages",
+        "stages prevent divergence",
+        single,
+        single > staged,
+        f"The loop that the priors describe is unstable. With stages {staged} fail.",
+    )
 
 
 def priors_too_low() -> list[Cell]:

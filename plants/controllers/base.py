@@ -16,14 +16,36 @@ class Controller(Settings):
 
     @abstractmethod
     def attach(self, loop: Loop, channels: Sequence[int]) -> None:
-        """Add the stages that write `loop.u` for these channels."""
+        """Add the stages that write `loop.u` for these channels.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        channels : sequence of int
+            The loops that it controls, counted from 0.
+        """
 
     def tuned(self, plant: Any, pilot: Callable[["Controller"], Record]) -> "Controller":
-        """The controller for one seed's plant; `pilot(controller)` is a noise-free run."""
+        """The controller for one seed's plant.
+
+        Parameters
+        ----------
+        plant : Emulator
+            As this seed drew it.
+        pilot : callable
+            Takes a controller, and gives the `Record` of a noise-free run under it.
+        """
         return self
 
     def law(self, dt: float) -> ControlLaw | None:
-        """The linear law of each loop, where there is one; it goes into the record."""
+        """The linear law of each loop, where there is one; it goes into the record.
+
+        Parameters
+        ----------
+        dt : float
+            The sampling period in seconds.
+        """
         return None
 
     def true_parameters(self) -> dict[str, float]:

@@ -46,7 +46,15 @@ class Fault(Settings):
 
     @abstractmethod
     def arm(self, loop: Loop, streams: Streams) -> Switch:
-        """Prepare the fault, switched off. Raise `SettingError` if it does not fit the plant."""
+        """Prepare the fault, switched off. Raise `SettingError` if it does not fit the plant.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        streams : Streams
+            The random streams of this fault.
+        """
 
     def details(self) -> dict[str, Any]:
         """What the fault log keeps beside kind and times."""
@@ -63,7 +71,15 @@ class Fault(Settings):
         return f"{self.name or self.kind} {self.where} {self.start}"
 
     def attach(self, loop: Loop, streams: Streams) -> None:
-        """Put the fault on the loop's calendar."""
+        """Put the fault on the loop's calendar.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        streams : Streams
+            The random streams of this fault.
+        """
         if loop.tick(self.start) >= loop.samples:
             end = (loop.samples - 1) * loop.dt
             raise SettingError("start", f"{self.start:g} s is after the last sample, at {end:g} s")
@@ -106,13 +122,34 @@ class SignalFault(Fault):
 
     @abstractmethod
     def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
-        """Add the stage that changes one row of the bus in place."""
+        """Add the stage that changes one row of the bus in place.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        phase : Phase
+            Where in a tick the stage must run.
+        row : int
+            The channel's row of the bus.
+        streams : Streams
+            The random streams of this fault on this channel.
+        """
 
     @property
     def identity(self) -> str:
         return f"{super().identity} {self.signal}"
 
     def arm(self, loop: Loop, streams: Streams) -> Switch:
+        """Add a `stage` for each channel of `signal`, switched off.
+
+        Parameters
+        ----------
+        loop : Loop
+            The experiment's signals, stages and calendar, before its first tick.
+        streams : Streams
+            The random streams of this fault.
+        """
         phase, rows = loop.tap(self.signal, self.where)
         stages = [
             self.stage(loop, phase, row, streams.below(str(index)))

@@ -14,7 +14,8 @@ from .base import SignalFault
 
 
 @Step
-def _add(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+def add_sequence(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
+    """Add p[k]."""
     bus[ports[0], k] += p[k]
     return 0
 
@@ -40,7 +41,7 @@ class AdditiveFault(SignalFault):
         """A value for each tick."""
 
     def stage(self, loop: Loop, phase: Phase, row: int, streams: Streams) -> Stage:
-        return loop.add(phase, _add, [row], self.sequence(loop, streams))
+        return loop.add(phase, add_sequence, [row], self.sequence(loop, streams))
 
 
 class Bias(AdditiveFault):

@@ -9,6 +9,7 @@ from ..engine.loop import Loop
 from ..engine.stages import Phase, Stage, Step
 from ..engine.streams import Streams
 from .base import SignalFault, with_history
+from .noise import add_sequence
 
 
 @Step
@@ -56,13 +57,6 @@ class Stuck(SignalFault):
         return with_history(loop, phase, _freeze, row, [] if self.value is None else [self.value])
 
 
-@Step
-def _lose(k: int, ports: Indices, p: Vector, x: Vector, bus: Matrix) -> int:
-    if p[k]:
-        bus[ports[0], k] = np.nan
-    return 0
-
-
 class Dropouts(SignalFault):
     """Loses samples at random. They are NaN in the record, and a controller holds its output."""
 
@@ -78,7 +72,8 @@ class Dropouts(SignalFault):
         if phase is Phase.ACTUATOR:
             raise SettingError("where", 'a plant always has an input; lose it with where = "log"')
         lost = streams.generator("lost").random(-(-loop.samples // self.length)) < self.rate
-        return loop.add(phase, _lose, [row], lost[np.arange(loop.samples) // self.length])
+        gaps = np.where(lost, np.nan, 0.0)
+        return loop.add(phase, add_sequence, [row], gaps[np.arange(loop.samples) // self.length])
 
 
 @Step

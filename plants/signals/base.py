@@ -35,8 +35,20 @@ class Signal(Settings):
 
     @abstractmethod
     def generate(self, slot: Slot) -> Array:
-        """The values, shape (samples,)."""
+        """The values, shape (samples,).
+
+        Parameters
+        ----------
+        slot : Slot
+            The channel to fill: its `samples`, its `dt` in seconds, and its random `generator()`.
+        """
 
     def moments(self, slot: Slot) -> tuple[Array, float]:
-        """The signal as a known sequence plus white noise of some variance, for bounds."""
+        """The signal as a known sequence plus white noise of some variance, for bounds.
+
+        Parameters
+        ----------
+        slot : Slot
+            The channel to fill: its `samples`, its `dt` in seconds, and its random `generator()`.
+        """
         return self.generate(slot), 0.0

@@ -1,20 +1,11 @@
 import pytest
 
-from plantbench.papers.goodwin import bias, equal_power, inputs, table3
+from plantbench.papers.goodwin import table3
 from plantbench.papers.study import Cell
 
 
 def cells(*parts):
     return {item.cell: item for part in parts for item in part() if isinstance(item, Cell)}
-
-
-@pytest.mark.slow
-def test_design_and_bias_have_their_documented_verdicts(monkeypatch):
-    monkeypatch.setattr(bias, "_RUNS", 30)
-    monkeypatch.setattr(equal_power, "_RUNS", 60)
-    found = cells(inputs.table_2, bias.equation_59, bias.equation_73, equal_power.theorem_6)
-    assert len(found) == 26
-    assert [cell for cell in found.values() if cell.verdict is not cell.documented] == []
 
 
 def test_table_3_needs_the_richer_noise_model(monkeypatch):

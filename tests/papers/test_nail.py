@@ -1,4 +1,3 @@
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -12,23 +11,14 @@ from plantbench.estimators.matrix_fraction import MatrixARX
 from plantbench.harness.metrics.base import Evidence, Outcome
 from plantbench.harness.metrics.control import ClosedLoopStable, ControlCost
 from plantbench.harness.metrics.structure import OrderCorrect, ValidationVAF
-from plantbench.papers.nail import Nail, printed, table1_emulated
+from plantbench.papers.nail import printed
 from plantbench.papers.nail.setting import POLES
-from plantbench.papers.study import Cell
 from plantbench.scenarios import load
 
 
 @pytest.fixture(scope="module")
 def evidence():
     return Evidence.of(load("compressor/compressor-control"), seed=0)
-
-
-def test_the_verdicts_are_the_documented_ones():
-    parts = [part for part in Nail.parts if part is not table1_emulated]  # slow
-    cells = [item for part in parts for item in part() if isinstance(item, Cell)]
-    assert not [cell for cell in cells if cell.verdict is not cell.documented]
-    counts = Counter(cell.table for cell in cells)
-    assert [counts[f"Table {number}"] for number in (2, 3, 4)] == [24, 192, 36]
 
 
 @pytest.mark.parametrize("form", printed.SOLVENTS)

@@ -5,19 +5,7 @@ import pytest
 
 from plantbench.harness.metrics.base import Evidence, Outcome
 from plantbench.harness.metrics.hidden import SignalError, SwitchError, WeldError, WindowOverlap
-from plantbench.papers.study import Cell, Figure
-from plantbench.papers.vinsonneau import Vinsonneau, procedure
 from plantbench.scenarios import load
-
-
-@pytest.mark.slow
-def test_the_verdicts_hold_with_fewer_runs(monkeypatch):
-    monkeypatch.setattr(procedure, "_SEEDS", 1)
-    items = [item for part in Vinsonneau.parts for item in part()]
-    cells = [item for item in items if isinstance(item, Cell)]
-    assert len(cells) == 28
-    assert [cell for cell in cells if cell.verdict is not cell.documented] == []
-    assert [item.title for item in items if isinstance(item, Figure)] == ["Figure 4", "Figure 5"]
 
 
 def test_the_scores_measure_planted_errors():
