@@ -102,3 +102,8 @@ def test_no_workers_is_bad_input(reproduce):
     code, _, err = reproduce("--jobs", "0", one=[CELLS])
     assert code == 2
     assert "jobs: expected 1 or more" in err
+
+
+def test_a_part_that_fails_is_named_with_its_error(reproduce):
+    with pytest.raises(RuntimeError, match=r"partial.*list.* failed: TypeError"):
+        reproduce(one=[CELLS, None])

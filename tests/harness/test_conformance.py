@@ -14,6 +14,7 @@ from plantbench.estimators import ARX, OE
 from plantbench.estimators.base import ESTIMATORS
 from plantbench.harness.conformance.suite import Checker
 from plantbench.harness.workers.pool import Pool
+from plantbench.scenarios import Scenario
 
 GOOD = ARX()
 
@@ -36,6 +37,13 @@ COSTLY = ("auto", "regenerative-grey-box", "wiener-hammerstein")
 )
 def test_every_built_in_passes(checker, kind):
     found = checker.check(kind)
+    assert (having(found, "failed"), found.results[0].verdict) == ({}, "passed")
+
+
+def test_auto_passes_on_a_short_record(checker):
+    plant = {"kind": "polynomial", "a": [1, -1.2, 0.45], "b": [0, 0.3, 0.2], "noise_sd": 0.05}
+    short = Scenario(name="short", samples=200, plant=plant, reference={"kind": "white"})
+    found = checker.check("auto", short)
     assert (having(found, "failed"), found.results[0].verdict) == ({}, "passed")
 
 

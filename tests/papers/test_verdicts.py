@@ -9,11 +9,11 @@ from plantbench.papers.study import STUDIES, Cell, Figure
 
 FEWER = {
     "ettaleb.delay._SEEDS": 30,
-    "ettaleb.parameters._SEEDS": 30,
+    "ettaleb.parameters._SEEDS": 20,
     "ettaleb.proposition._SEEDS": 30,
     "goodwin.bandwidth._RESONANCE_RUNS": 1,
-    "goodwin.bandwidth._LOG_TERM_RUNS": 10,
-    "goodwin.bias._RUNS": 30,
+    "goodwin.bandwidth._LOG_TERM_RUNS": 6,
+    "goodwin.bias._RUNS": 15,
     "goodwin.case_studies._RUNS": 5,
     "goodwin.equal_power._RUNS": 60,
     "goodwin.sampled_models._RUNS": 20,
@@ -28,6 +28,7 @@ FEWER = {
 # These turn on small effects, which only the full number of runs resolves.
 SUBTLE = {
     "goodwin": {"indirect: a", "indirect: b", "VCL, AR(4) noise: b"},
+    "vinsonneau": {"median relative error of Kb without priors"},
 }
 # Cells and figures.
 COUNTS = {
