@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -5,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from plantbench.core import InputError
+from plantbench.harness.identification import procedure
 from plantbench.scenarios import load
 
 NOISY_METHOD = """
@@ -119,3 +122,22 @@ def test_quick_answers_import_nothing_slow(argument):
         "scipy.special.",
     )
     assert not [name for name in imported if name.startswith(slow)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a fork inherits the stand-in")
+def test_identify_hands_on_just_the_flags_that_were_given(cli, monkeypatch):
+    def refuse(files, progress, **options):
+        raise InputError(json.dumps(options, default=str))
+
+    monkeypatch.setattr(procedure, "identify", refuse)
+    flags = "--input u --output y --no-time --header 0 --input-before 0 --test b.csv --no-sentinels"
+    done = cli("identify", "a.csv", *flags.split())
+    assert json.loads(done.stderr.removeprefix("plantbench: ")) == {
+        "inputs": ["u"],
+        "outputs": ["y"],
+        "time": [],
+        "header": 0,
+        "input_before": [0.0],
+        "test": "b.csv",
+        "sentinels": False,
+    }

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from concurrent.futures import Future
+from contextlib import closing
 from dataclasses import replace
 
 import psutil
@@ -102,7 +103,7 @@ def test_a_batch_that_dask_gives_up_is_split_until_one_trial_is_to_blame(dask):
     future = Future()
     future.set_exception(distributed.KilledWorker("task", None, 3))
     again = []
-    with cluster.Cluster(dask[0]) as pool:
+    with closing(cluster.Cluster(dask[0])) as pool:
         assert not list(pool._collect(future, [Job(0, 7, (0, 1))], again.append))
         (lost,) = pool._collect(future, again[1], again.append)
     assert (len(again), lost.seed, lost.estimator, lost.result.status) == (2, 7, 1, "crash")
