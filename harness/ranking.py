@@ -1,8 +1,12 @@
-"""Ranking estimators by paired differences on their shared seeds."""
+"""Ranking estimators by paired differences on their shared seeds.
+
+The intervals are those of `scipy.stats`, taken from `scipy.special`, since importing the former
+would add 1 to 2 s to every run.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -33,9 +37,7 @@ class Place:
 def median_interval(values: Array, confidence: float = 0.95) -> tuple[float, float]:
     """The sign-test interval, which assumes no distribution. Too few values leave it unbounded."""
     count = len(values)
-    steps = np.arange(1, count + 1)
-    log_choose = np.concatenate([[0.0], np.cumsum(np.log((count - steps + 1) / steps))])
-    tail = np.cumsum(np.exp(log_choose - count * math.log(2)))
+    tail = scipy.special.bdtr(np.arange(count + 1), count, 0.5)
     outside = int(np.searchsorted(tail, (1 - confidence) / 2, side="right"))
     if not outside:
         return -math.inf, math.inf
@@ -54,30 +56,18 @@ def rank(groups: Sequence[Group], metric: str, lower_is_better: bool) -> list[Pl
         name: float(np.nanmean(loss)) if rates else quantile(present(loss), 0.5)
         for name, loss in losses.items()
     }
-    rows: list[tuple[str, int, str | None, tuple[float, float, float] | None]] = []
+    statistic = "mean" if rates else "median"
+    places: list[Place] = []
     leader: str | None = None
     level = 0
     for position, name in enumerate(sorted(centres, key=centres.__getitem__), 1):
-        versus, gap = (
-            leader,
-            None if leader is None else _gap(losses[name], losses[leader], rates),
-        )
+        versus = leader
+        gap = None if leader is None else _gap(losses[name], losses[leader], rates)
         if gap is None or gap[1] > 0:
             leader, level = name, position
-        rows.append((name, level, versus, gap))
-    levels = [row[1] for row in rows]
-    return [
-        Place(
-            name,
-            level,
-            levels.count(level) > 1,
-            "mean" if rates else "median",
-            sign * centres[name],
-            versus,
-            gap,
-        )
-        for name, level, versus, gap in rows
-    ]
+        places.append(Place(name, level, False, statistic, sign * centres[name], versus, gap))
+    levels = [place.rank for place in places]
+    return [replace(place, tied=levels.count(place.rank) > 1) for place in places]
 
 
 def _exact_interval(hits: int, count: int) -> tuple[float, float]:

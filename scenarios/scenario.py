@@ -20,6 +20,7 @@ from ..plants.controllers.base import Controller
 from ..plants.engine.streams import Streams
 from ..plants.experiment import Experiment
 from ..plants.faults.base import Fault
+from ..plants.places import within
 from ..plants.signals.base import Signal
 from ..plants.truth import Truth
 from . import limits
@@ -98,6 +99,11 @@ class Scenario(Settings):
         """A checked copy with new values, or draws, at paths such as ``plant.b[1]``.
 
         A new value ends the draw in its place.
+
+        Parameters
+        ----------
+        changes : mapping
+            By path, each new value or a draw such as ``{"uniform": [1, 2]}``.
         """
 
         def build(values: dict[str, Any], written: dict[str, Draw]) -> Any:
@@ -131,10 +137,8 @@ class Scenario(Settings):
 
     def check(self) -> None:
         for path in self.draws or {}:
-            try:
+            with within(path):
                 check_place(path)
-            except SettingError as error:
-                raise error.within(path) from None
         limits.check_scenario(self.samples, self.experiments, self.sweep)
         if self.is_measured:
             emulated = ("samples", "controller", "reference", "validation", "faults", "baseline")
@@ -197,10 +201,8 @@ class Scenario(Settings):
         """Check what needs more than the settings: that files read, and that the loop wires."""
         self._verify_draws()
         if isinstance(self.plant, Measured):
-            try:
+            with within("plant"):
                 dt = self.plant.record.dt
-            except SettingError as error:
-                raise error.within("plant") from None
         else:
             first = self.instance(0)
             dt = first.experiment.plant.dt
@@ -237,11 +239,23 @@ class Scenario(Settings):
         )
 
     def setup(self, seed: int) -> Experiment:
-        """The experiment of one seed, with the plant that this seed draws."""
+        """The experiment of one seed, with the plant that this seed draws.
+
+        Parameters
+        ----------
+        seed : int
+            From 0.
+        """
         return self.instance(seed).experiment
 
     def instance(self, seed: int) -> Instance:
-        """What a seed draws. Raises `SettingError` if no draw gives a valid loop."""
+        """What a seed draws. Raises `SettingError` if no draw gives a valid loop.
+
+        Parameters
+        ----------
+        seed : int
+            From 0.
+        """
         seed = 0 if self._is_fixed else seed
         if (found := self._latest.get(seed)) is None:
             found = self._instance(Streams(int(seed)))
@@ -276,10 +290,8 @@ class Scenario(Settings):
         if not isinstance(fixed.plant, Emulator) or fixed.samples is None:
             raise InputError(f"{self.name}: a measured plant cannot be run again")
         own = own or streams
-        try:
+        with within("plant"):
             plant = fixed.plant.drawn(own)
-        except SettingError as error:
-            raise error.within("plant") from None
         reference = fixed.reference or plant.own_reference()
         controller = fixed.controller or plant.own_controller()
         setup = Experiment(plant, fixed.samples, reference, controller, fixed.faults)
@@ -291,6 +303,13 @@ class Scenario(Settings):
         """The record that estimators get for a seed, and the truth behind it.
 
         The sweep is not applied; `cases` gives the swept scenarios.
+
+        Parameters
+        ----------
+        seed : int
+            From 0. It fixes the noise, the signals and whatever is drawn.
+        experiment : int
+            Which of several independent records of that seed's plant, counted from 0.
         """
         if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed: expected a whole number from 0, found {seed!r}")

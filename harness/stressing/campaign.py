@@ -83,9 +83,6 @@ class _Tally:
     done: int = 0
     total: int = 0
 
-    def begin_round(self) -> None:
-        self.earlier = self.done
-
     def __call__(self, state: Progress) -> None:
         self.done, self.total = self.earlier + state.done, self.earlier + state.total + self.later
         self.report(replace(state, done=self.done, total=self.total))
@@ -109,8 +106,25 @@ def stress(
     """Raise the noise and each fault until each estimator's median error passes a limit.
 
     The error is `response_error`, or 1 - `validation_fit`/100 where more estimators have that.
-    `limit` defaults to 0.25, `seeds` to 20 and `faults` to all. The rest is as in `run`. The
-    scenario's sweep and gates are not used.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        One with an emulated plant. Its sweep and gates are not used.
+    seeds : int, optional
+        The records at each severity; 20 if left out.
+    seed : int
+        The first seed.
+    jobs : int, optional
+        Worker processes, by default one for each core.
+    estimators
+        Further ones: estimators, functions of the record, or ``"FILE.py:NAME"``.
+    faults : sequence of str
+        The kinds to raise, or "noise"; all if left out.
+    limit : float, optional
+        The median error that counts as broken; 0.25 if left out.
+    progress : callable, optional
+        Called after each trial with an object that has `done` and `total`.
     """
     if limit is not None and not 0 < limit < math.inf:
         raise InputError(f"limit: expected an error above 0, found {limit}")
@@ -126,7 +140,7 @@ def stress(
     tally = _Tally(progress or progress_in_notebook("trials"))
 
     def work(scenarios: Sequence[Scenario], metrics: Collection[str]) -> list[CaseResult]:
-        tally.begin_round()
+        tally.earlier = tally.done
         return execute(
             [_bare(each, metrics) for each in plan(scenarios, count, seed)], pool, tally
         ).cases
@@ -145,19 +159,12 @@ def stress(
         base = base.changed({"estimators": sound})
         climbs = [_Climb(ladder, each, list(ladder.rungs)) for ladder in chosen for each in sound]
         while wanted := _next_levels(climbs):
-            steps = [
-                (harder, level, asking)
-                for (_, level), asking in wanted.items()
-                if (
-                    harder := _at(
-                        base, asking[0].ladder, level, [each.estimator for each in asking]
-                    )
-                )
-            ]
+            harder = {key: _at(base, key[1], asking) for key, asking in wanted.items()}
+            steps = {key: scenario for key, scenario in harder.items() if scenario}
             tally.later = count * sum(len(each.rungs) + each.refinements for each in climbs)
-            cases = work([step[0] for step in steps], [metric]) if steps else []
-            for (_, level, asking), case in zip(steps, cases, strict=True):
-                for climb in asking:
+            cases = work(list(steps.values()), [metric]) if steps else []
+            for (fault, level), case in zip(steps, cases, strict=True):
+                for climb in wanted[fault, level]:
                     climb.groups[level] = case.groups[climb.estimator.label]
                     climb.curve = _curve(climb, metric, limit)
     tally.finish()
@@ -211,7 +218,8 @@ def _applicable(
     return chosen, left_out
 
 
-def _at(base: Scenario, ladder: Ladder, level: float, estimators: Sequence[Any]) -> Scenario | None:
+def _at(base: Scenario, level: float, climbs: Sequence[_Climb]) -> Scenario | None:
+    ladder, estimators = climbs[0].ladder, [each.estimator for each in climbs]
     try:
         own = {"name": f"{ladder.name} at {level!r}", "estimators": estimators}
         harder = base.changed(ladder.changes(level) | own)
