@@ -156,7 +156,7 @@ def misfit(evidence: Evidence) -> Iterator[Finding]:
         error, of = math.hypot(bias, uncertainty), f" of {name}" * (measured.shape[1] > 1)
         severity: Severity = "doubt" if error > MATTERS else "note"
         if error > _USELESS and _explained(evidence.errors[:, at], measured[:, at]) < _EXPLAINS:
-            said = f"the model's free run{of} does no better than the mean on its own record"
+            said = f"the model's free run{of} does no better than the mean on its own record{start}"
             advice = "check the delay, the orders, and whether the input moves the output at all"
             # A model may be of use for its other outputs.
             yield Finding("no-response", "doubt" if of else "fault", said, name, advice)
