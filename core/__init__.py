@@ -19,20 +19,24 @@ from .maths.residuals import input_correlation_test, whiteness_test
 from .models.base import Estimate, Model
 from .models.continuous import ContinuousModel
 from .models.delta import DeltaModel
+from .models.diagnosis import Alarm, Diagnosis
 from .models.fractions import LeftFractionModel, RightFractionModel
 from .models.free_run import prediction_errors
-from .models.linear import StateSpaceModel
+from .models.linear import LinearModel, StateSpaceModel
 from .models.polynomial import PolynomialModel
 from .models.process import ProcessModel
 from .models.static_maps import CustomMap
+from .plots import responses  # noqa: F401 - it registers the plots with `notebook.draw`
 from .record import Record
 
 __all__ = [
+    "Alarm",
     "ContinuousModel",
     "ControlLaw",
     "ConvergenceWarning",
     "CustomMap",
     "DeltaModel",
+    "Diagnosis",
     "DivergedError",
     "Estimate",
     "EstimationError",
@@ -41,6 +45,7 @@ __all__ = [
     "Finding",
     "InputError",
     "LeftFractionModel",
+    "LinearModel",
     "Model",
     "NotApplicableError",
     "PlantbenchError",

@@ -1,12 +1,15 @@
-"""How a result shows itself in a notebook, and how long work shows its progress there."""
+"""How a result shows itself, in a plot or a notebook, and how long work shows its progress."""
 
 import html
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import singledispatch
 from numbers import Integral, Real
 from typing import Any, TypeAlias
+
+from .arrays import Array
 
 # More rows than this would push the next cell off the screen.
 _MOST_ROWS = 40
@@ -42,6 +45,12 @@ class Shown:
         title, *blocks = self._blocks_shown()
         first = f"<p><b>{html.escape(title)}</b></p>" if isinstance(title, str) else _html(title)
         return f"<div>{first}{''.join(map(_html, blocks))}</div>"
+
+
+@singledispatch
+def draw(subject: object, *arguments: Any) -> Array:
+    """What a `plot` method calls. `core.plots` registers a function for records and for models."""
+    raise NotImplementedError(f"a {type(subject).__name__} has no plot")
 
 
 def _html(block: Block) -> str:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, columns
 from .control_law import ControlLaw
 from .errors import InputError
-from .notebook import Block, Shown, Table
+from .notebook import Block, Shown, Table, draw
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -153,9 +153,7 @@ class Record(Shown):
 
         Returns the matplotlib axes, shape (signals, 1).
         """
-        from .plots.signals import plot_record
-
-        return plot_record(self, ax)
+        return draw(self, ax)
 
     def _blocks_shown(self) -> Iterator[Block]:
         yield f"Record of {len(self):,} samples, {self.dt:g} s apart"

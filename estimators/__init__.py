@@ -1,7 +1,7 @@
 """Record in, model out."""
 
 from .auto.estimator import Auto
-from .base import Estimator, review_model
+from .base import Estimator, LinearEstimator, PlantEstimator, review_model
 from .bilinear import BilinearARX
 from .block_oriented.estimators import Hammerstein, HammersteinWiener, Wiener
 from .block_oriented.wiener_hammerstein import WienerHammerstein
@@ -72,12 +72,14 @@ __all__ = [
     "Indirect",
     "JointInputOutput",
     "LineFit",
+    "LinearEstimator",
     "LoopDecomposition",
     "MatrixARMAX",
     "MatrixARX",
     "NonlinearStateSpace",
     "OrderSelection",
     "PartialMoments",
+    "PlantEstimator",
     "PowerSensor",
     "Process",
     "RegenerativeGreyBox",

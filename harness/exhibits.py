@@ -1,11 +1,13 @@
 """The samples of a run that its report draws: a record, responses and alarms."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.models.diagnosis import Diagnosis
+from ..core.models.capabilities import HasAlarms
+from ..core.models.diagnosis import Alarm
 from ..core.record import Record
 from ..scenarios.measured import Measured
 from .metrics.base import Evidence, Outcome
@@ -18,18 +20,18 @@ _EVERY = 3  # of the 256 frequencies, first and last included
 
 def curve_of(outcome: Outcome) -> list[float] | None:
     """A model's response as real and imaginary parts in turn, or a detector's `_watch`."""
-    if isinstance(outcome.estimate, Diagnosis):
-        return _watch(outcome.estimate, outcome.evidence.record)
+    if isinstance(outcome.estimate, HasAlarms):
+        return _watch(outcome.estimate.alarms, outcome.estimate.details, outcome.evidence.record)
     return _flat(estimated_response(outcome))
 
 
-def _watch(found: Diagnosis, record: Record) -> list[float]:
+def _watch(alarms: Sequence[Alarm], details: Mapping[str, Any], record: Record) -> list[float]:
     """Time, size of the residual and threshold in turn. A threshold of -1 marks an alarm.
 
     Each stretch of the record gives the sample and the loop that come nearest to an alarm.
     """
-    rows = [(alarm.time, 0.0, -1.0) for alarm in found.alarms[:_WATCHED] if not alarm.experiment]
-    residual, threshold = (found.details.get(key) for key in ("residual", "threshold"))
+    rows = [(alarm.time, 0.0, -1.0) for alarm in alarms[:_WATCHED] if not alarm.experiment]
+    residual, threshold = (details.get(key) for key in ("residual", "threshold"))
     # A user's detector may keep anything under these names.
     shape = residual.shape if isinstance(residual, np.ndarray) else ()
     fits = shape[:1] == (len(record),)

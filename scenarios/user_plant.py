@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.errors import InputError, SettingError
+from ..core.models.base import Model
 from ..core.models.foreign import as_estimate, is_system
 from ..core.models.linear import LinearModel
 from ..core.models.polynomial import PolynomialModel
@@ -21,6 +22,10 @@ from ..plants.polynomial import Polynomial
 from ..plants.signals.base import Signal
 from ..plants.state_space import StateSpace
 from .plugins import Wrapper
+
+
+def _is_linear(made: object) -> bool:
+    return is_system(made) or (isinstance(made, Model) and made.linear is not None)
 
 
 class UserPlant(Wrapper, Emulator):
@@ -43,7 +48,7 @@ class UserPlant(Wrapper, Emulator):
             )
 
     def _make(self) -> Any:
-        if is_system(self.method) or isinstance(self.method, LinearModel):
+        if _is_linear(self.method):
             if self.options:
                 raise SettingError(next(iter(self.options)), "is no setting of a ready-made system")
             return self.method
@@ -67,7 +72,7 @@ class UserPlant(Wrapper, Emulator):
         given = {key: getattr(self, key) for key in {"dt", "noise_sd"} & self.model_fields_set}
         if isinstance(made, Emulator):
             return made.changed(given)
-        if not is_system(made) and not isinstance(made, LinearModel):
+        if not _is_linear(made):
             return None
         own_dt = made.dt if isinstance(made.dt, int | float) and made.dt is not True else 0
         model = self._linear(made, given.get("dt", own_dt or self.dt))
@@ -78,10 +83,13 @@ class UserPlant(Wrapper, Emulator):
         return StateSpace.like(model.state_space()).changed({"noise_sd": self.noise_sd})
 
     def _linear(self, system: Any, dt: float) -> LinearModel:
-        model = self.guarded(lambda: as_estimate(system, dt))
-        if not isinstance(model, LinearModel) or not np.isclose(model.dt, dt):
+        model: Any = self.guarded(lambda: as_estimate(system, dt))
+        if not _is_linear(model) or not np.isclose(model.dt, dt):
             raise SettingError("kind", f"{self.source}: expected a linear model with dt = {dt:g}")
-        return model
+        model = model.linear
+        # A stack has no offset or operating point of its own, which a plant's truth needs.
+        linear: LinearModel = model if model.by_output == (model,) else model.state_space()
+        return linear
 
     def drawn(self, streams: Streams) -> Any:
         return self if self._built_in is None else self._built_in.drawn(streams)

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, columns, frozen
-from ..errors import InputError, NotApplicableError
+from ..errors import InputError, NotApplicableError, unknown
 from ..findings import Finding
-from ..notebook import Block, Shown, Table, Verbatim
+from ..notebook import Block, Shown, Table, Verbatim, draw
 from ..record import Record, labelled, numbered
 from . import storage
 from .forecast import Forecast, forecast
@@ -36,8 +36,8 @@ _GROWTH = 1.25
 class Estimate(Shown, ABC):
     """Named parameters, with their covariance where the method has one.
 
-    A subclass is a frozen dataclass in this package. Its `tag` and field names are its stored
-    form, so they never change.
+    A subclass is a frozen dataclass. Its field names are its stored form, together with its `tag`
+    or, outside this package, its module and name.
     """
 
     tag: ClassVar[str] = ""
@@ -57,6 +57,11 @@ class Estimate(Shown, ABC):
         """The estimated values by name."""
 
     @property
+    def roles(self) -> dict[str, Role]:
+        """What each parameter describes, by its name: the response, unless a subclass says so."""
+        return dict.fromkeys(self.parameters, "response")
+
+    @property
     def standard_errors(self) -> dict[str, float]:
         """By parameter name; empty where the method gives no covariance."""
         if self.covariance is None:
@@ -67,6 +72,28 @@ class Estimate(Shown, ABC):
     def with_values(self, values: Array) -> Self:
         """The same structure with other values, given in the order of `parameters`."""
         raise NotApplicableError(f"a {type(self).__name__} cannot be rebuilt from its parameters")
+
+    def changed(self, changes: Mapping[str, float]) -> Self:
+        """The same structure with other values for some parameters.
+
+        Parameters
+        ----------
+        changes : mapping of name to float
+            The new values, in the units of `parameters`.
+        """
+        for name in sorted(changes.keys() - self.parameters.keys()):
+            raise InputError(unknown(name, self.parameters, "parameter"))
+        return self.with_values(np.array(list({**self.parameters, **changes}.values())))
+
+    def spoiled(self, share: float) -> Any:
+        """A copy that is plainly wrong, with which a gate is shown to trip.
+
+        Parameters
+        ----------
+        share : float
+            How much of each value is kept, between 0 and 1.
+        """
+        return self.changed({name: share * value for name, value in self.parameters.items()})
 
     def band(self, quantity: Callable[[Self], ArrayLike], level: float = 0.95) -> Band:
         """The confidence interval of each entry of `quantity(model)`, from the covariance.
@@ -211,6 +238,11 @@ class Model(Estimate):
         return None
 
     @property
+    def by_output(self) -> tuple["Model", ...]:
+        """A model for each output where it is made of such, and else itself alone."""
+        return (self,)
+
+    @property
     def pole_radius(self) -> float:
         """The largest modulus of a discrete pole that it shows, or 0; below 1 is stable."""
         return 0.0
@@ -219,20 +251,6 @@ class Model(Estimate):
     def delay(self) -> tuple[int, ...] | None:
         """The lag `nk` of each input's first effect, where the structure states one."""
         return None
-
-    @property
-    def roles(self) -> dict[str, Role]:
-        """What each parameter describes, by its name."""
-        import re
-
-        def role(name: str) -> Role:
-            if self.comparable and re.match(r"[cCd]\d", name):
-                return "noise"
-            if re.match("offset|drift", name):
-                return "level"
-            return "delay" if name.startswith("dead_time") else "response"
-
-        return {name: role(name) for name in self.parameters}
 
     @property
     def free_parameters(self) -> int:
@@ -299,11 +317,9 @@ class Model(Estimate):
         at : array, optional
             The times or frequencies; chosen from the poles if left out.
         """
-        from ..plots.responses import plot_model
-
         if isinstance(view, Record):
-            return plot_model(self, "compare", view, ax, at)
-        return plot_model(self, view, record, ax, at)
+            return draw(self, "compare", view, ax, at)
+        return draw(self, view, record, ax, at)
 
     def runs_at(self, dt: float) -> bool:
         """Whether it can simulate a record with this period."""
@@ -341,7 +357,7 @@ class Model(Estimate):
         inputs, outputs = tuple(record.input_names), tuple(record.output_names)
         if (len(outputs), len(inputs)) != self.shape:
             return self
-        named = copy.copy(self)  # `replace` would lose what is no field, such as equations
+        named = copy.copy(self)  # `replace` would check and convert every field again
         units = {name: unit for name, unit in record.units.items() if name in inputs + outputs}
         vars(named).update(input_names=inputs, output_names=outputs, units=units)
         return named

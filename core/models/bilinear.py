@@ -1,8 +1,7 @@
 """The bilinear difference equation."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from ..record import Record
 from .base import Model
 from .linearised import Linearisable
 from .polynomial import PolynomialModel
+from .terms import OFFSET, Declared, Terms
 
 
 @Kernel
@@ -27,7 +27,7 @@ def _recur(feedback: ConstMatrix, known: ConstVector, past: ConstVector, y: Vect
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BilinearModel(Linearisable):
+class BilinearModel(Linearisable, Declared):
     """y[k] = -Σ a_i y[k-i] + Σ b_j u[k-j] + Σ eta_ij y[k-i] u[k-j] + offset.
 
     i runs from 1 and j from `nk`. The frequency response is that at the operating point.
@@ -56,17 +56,11 @@ class BilinearModel(Linearisable):
     def shape(self) -> tuple[int, int]:
         return 1, 1
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        named = {f"a{i}": value for i, value in enumerate(self.a.tolist(), 1)}
-        named |= {f"b{j}": value for j, value in enumerate(self.b.tolist(), self.nk)}
-        named |= {f"eta{i + 1}_{j + self.nk}": float(x) for (i, j), x in np.ndenumerate(self.eta)}
-        return named if self.offset is None else named | {"offset": self.offset}
-
-    def with_values(self, values: Array) -> Self:
-        a, b, eta, offset = np.split(values, np.cumsum([len(self.a), len(self.b), self.eta.size]))
-        eta = eta.reshape(self.eta.shape)
-        return replace(self, a=a, b=b, eta=eta, offset=next(iter(offset), None))
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("a", lambda i: f"a{i + 1}")
+        yield Terms("b", lambda j: f"b{j + self.nk}")
+        yield Terms("eta", lambda i, j: f"eta{i + 1}_{j + self.nk}")
+        yield OFFSET
 
     def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
         """None: a coefficient here is not the one of the same name in a linear plant's model."""
@@ -82,7 +76,7 @@ class BilinearModel(Linearisable):
             operating_input=np.array([u]),
         )  # fmt: skip
 
-    def _terms(self, u: Array) -> tuple[Array, Array]:
+    def _equation(self, u: Array) -> tuple[Array, Array]:
         """For a known input the equation is linear in y: its coefficients and its drive."""
         lags = self.nk + np.arange(len(self.b))
         padded = np.append(np.full(lags[-1], self.operating_point[0]), u)
@@ -95,7 +89,7 @@ class BilinearModel(Linearisable):
         return y
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
-        feedback, drive = self._terms(self._inputs(data, initial_from))
+        feedback, drive = self._equation(self._inputs(data, initial_from))
         y = self._run(feedback, drive)
         if initial_from and isinstance(data, Record):
             # Any past acts like a push on each of the first samples.
@@ -113,7 +107,7 @@ class BilinearModel(Linearisable):
         return max(len(self.a), self.nk + len(self.b) - 1)
 
     def _predict(self, record: Record, horizon: int, initial_from: int) -> Array:
-        feedback, drive = self._terms(record.u)
+        feedback, drive = self._equation(record.u)
         measured, order = record.y[:, 0], len(self.a)
         first = min(self.state_count, initial_from)  # the samples that the unknown past pushes
         pushes = measured[:first] - self._run(feedback[:first], drive[:first], measured[:first])

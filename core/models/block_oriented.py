@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..maths.filtering import filtered
 from ..maths.polynomials import stabilise
 from ..record import Record
-from .base import Model
+from .base import Model, Role
 from .black_box import range_of, warn_beyond
 from .polynomial import PolynomialModel
 from .static_maps import StaticMap
@@ -50,10 +50,20 @@ class BlockOrientedModel(Model):
         return [block for layer in self.layers for block in layer]
 
     @property
+    def filters(self) -> list[PolynomialModel]:
+        return [block for block in self.blocks if isinstance(block, PolynomialModel)]
+
+    @property
+    def input_maps(self) -> list[StaticMap]:
+        return [block for block in self.layers[0] if isinstance(block, StaticMap)]
+
+    @property
+    def output_maps(self) -> list[StaticMap]:
+        return [block for block in self.layers[-1] if isinstance(block, StaticMap)]
+
+    @property
     def shape(self) -> tuple[int, int]:
-        first = self.layers[0]
-        inputs = len(first) if isinstance(first[0], StaticMap) else len(first[0].b)
-        return len(self.layers[-1]), inputs
+        return len(self.layers[-1]), len(self.input_maps) or len(self.filters[0].b)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -64,6 +74,11 @@ class BlockOrientedModel(Model):
             for channel, block in enumerate(layer, 1)
             for name, value in block.parameters.items()
         }
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        passed = (role for part in self.blocks for role in part.roles.values())
+        return dict(zip(self.parameters, passed, strict=True))
 
     def fitted_to(self, records: Sequence[Record]) -> Self:
         """With the range of these records, and a run that starts at rest at their mean input."""
@@ -101,7 +116,7 @@ class BlockOrientedModel(Model):
 
     @property
     def pole_radius(self) -> float:
-        return max(getattr(block, "pole_radius", 0.0) for block in self.blocks)
+        return max((block.pole_radius for block in self.filters), default=0.0)
 
     @property
     def lead(self) -> int:
@@ -110,12 +125,7 @@ class BlockOrientedModel(Model):
 
     def pulse_count(self, whole: bool) -> int:
         """How many numbers stand for the initial state: all of it, or its effect after `lead`."""
-        return sum(
-            len(f) - 1 + whole * _lead(block)
-            for block in self.blocks
-            if isinstance(block, PolynomialModel)
-            for f in block.f
-        )
+        return sum(len(f) - 1 + whole * _lead(block) for block in self.filters for f in block.f)
 
     def trace(self, u: Array, pulses: Array, whole: bool, derivatives: bool) -> list[Trace]:
         """Each output. The initial state acts as pulses into every 1/F."""
@@ -225,14 +235,10 @@ def _lead(block: Block) -> int:
     return max([0, *(len(b) - len(f) for b, f in zip(block.b, block.f, strict=True))])
 
 
-def _operating(block: PolynomialModel) -> Array:
-    return np.zeros(len(block.b)) if block.operating_input is None else block.operating_input
-
-
 def _level(block: PolynomialModel) -> float:
     """The output at the operating input."""
     gains = [b.sum() / f.sum() for b, f in zip(block.b, block.f, strict=True)]
-    return (block.offset or 0.0) + float(_operating(block) @ gains)
+    return (block.offset or 0.0) + float(block.centre @ gains)
 
 
 def _vector(block: Block) -> Array:
@@ -243,10 +249,10 @@ def _vector(block: Block) -> Array:
 
 
 def _rebuilt(block: Block, vector: Array) -> Block:
-    if isinstance(block, StaticMap):
-        return block.with_vector(vector)
     model = block.with_values(vector)
-    return replace(model, offset=2 * vector[-1] - _level(model)) if _has_offset(block) else model
+    if isinstance(model, PolynomialModel) and _has_offset(model):
+        return replace(model, offset=2 * vector[-1] - _level(model))
+    return model
 
 
 def _respond(
@@ -261,7 +267,7 @@ def _respond(
     total = np.full(samples, _level(block))
     by_b, by_f, by_pulse, passed = [], [], [], []
     for source, centre, b, f, nk, kick in zip(
-        sources, _operating(block), block.b, block.f, block.nk, kicks, strict=True
+        sources, block.centre, block.b, block.f, block.nk, kicks, strict=True
     ):
         moved = source.signal - centre
         drive = np.convolve(moved, b if len(b) else [0.0])[:samples]

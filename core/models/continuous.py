@@ -1,9 +1,7 @@
-"""Continuous-time transfer functions with dead time."""
+"""Continuous-time models: transfer functions with dead time, and state space."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -17,16 +15,19 @@ from ..maths.conversions import (
     delayed_hold,
     observable_form,
     side_by_side,
+    whole_samples,
+    zero_order_hold,
 )
 from ..maths.polynomials import as_text, pad
 from ..maths.realisation import Realisation
 from .base import Model
-from .linear import SHORT_DELAY, LinearModel, StateSpaceModel
+from .linear import SHORT_DELAY, LinearModel, StateSpaceModel, cached, matrices_as_text
 from .polynomial import input_suffix, per_input
+from .terms import OFFSET, Declared, Terms, matrix, named
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ContinuousModel(LinearModel):
+class ContinuousModel(LinearModel, Declared):
     """y = sum of num(s)/den(s) exp(-dead_time s) u over the inputs + offset.
 
     `num` and `den` hold a polynomial for each input, in descending powers of s, and `den` is made
@@ -70,41 +71,24 @@ class ContinuousModel(LinearModel):
     def delay(self) -> tuple[int, ...] | None:
         if not self.dead_time:
             return None
-        return tuple(
-            int(
-                np.ceil(late / self.dt - 1e-9)
-                if len(num) == len(den)
-                else late / self.dt + 1 + 1e-9
-            )
-            for num, den, late in self._paths()
-        )
+        lags = []
+        for num, den, late in self.paths():
+            direct = len(num) == len(den)
+            lags.append(whole_samples(late, self.dt) if direct else int(late / self.dt + 1 + 1e-9))
+        return tuple(lags)
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return self._coefficients()
-
-    def _coefficients(self) -> dict[str, float]:
-        named = {}
-        for index, (num, den, late) in enumerate(self._paths()):
+    def _terms(self) -> Iterator[Terms]:
+        for index, (num, den, _) in enumerate(self.paths()):
             suffix = input_suffix(index, len(self.num))
-            for stem, values in (("den", den[1:]), ("num", num)):
-                for place, value in enumerate(values.tolist(), 1):
-                    named[f"{stem}{len(values) - place}{suffix}"] = value
+            yield Terms("den", descending("den", den, suffix), first=1, item=index)
+            yield Terms("num", descending("num", num, suffix), item=index)
             if self.dead_time:
-                named[f"dead_time{suffix}"] = late
-        return named if self.offset is None else named | {"offset": float(self.offset)}
+                yield Terms("dead_time", f"dead_time{suffix}", item=index, role="delay")
+        yield OFFSET
 
-    def _paths(self) -> list[tuple[Array, Array, float]]:
+    def paths(self) -> list[tuple[Array, Array, float]]:
+        """Numerator, denominator and dead time in seconds, for each input."""
         return list(zip(self.num, self.den, self.dead_time or [0.0] * len(self.num), strict=True))
-
-    def with_values(self, values: Array) -> Self:
-        rest = iter(values.tolist())
-        nums, dens, dead_time = [], [], []
-        for num, den, _ in self._paths():
-            dens.append(np.array([1.0, *islice(rest, len(den) - 1)]))
-            nums.append(np.array([*islice(rest, len(num))]))
-            dead_time += [max(next(rest), 0.0)] if self.dead_time else []
-        return replace(self, num=nums, den=dens, dead_time=dead_time, offset=next(rest, None))
 
     def at_period(self, dt: float) -> Self:
         # A model of the noise holds at its own period alone.
@@ -115,14 +99,14 @@ class ContinuousModel(LinearModel):
         if all(np.array_equal(den, self.den[0]) for den in self.den):  # these poles count once
             a, b, c, d = _scaled_form(self.num, self.den[0])
         else:
-            a, b, c, d = side_by_side([_scaled_form([num], den) for num, den, _ in self._paths()])
-        return Realisation(a, b, c, d, 0.0, np.array([[late for *_, late in self._paths()]]))
+            a, b, c, d = side_by_side([_scaled_form([num], den) for num, den, _ in self.paths()])
+        return Realisation(a, b, c, d, 0.0, np.array([[late for *_, late in self.paths()]]))
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         s = 1j * frozen(omega, "omega")
         paths = [
             np.polyval(num, s) / np.polyval(den, s) * np.exp(-late * s)
-            for num, den, late in self._paths()
+            for num, den, late in self.paths()
         ]
         return np.stack(paths, axis=1)[:, None, :]
 
@@ -131,7 +115,7 @@ class ContinuousModel(LinearModel):
         frequencies = frozen(omega, "omega")
         z = np.exp(1j * frequencies * self.dt)
         paths = []
-        for num, den, late in self._paths():
+        for num, den, late in self.paths():
             a, b, c, d = continuous_form(num, den)
             a, early, later, lag = delayed_hold(a, b, self.dt, late)
             both = StateSpaceModel(a=a, b=np.hstack([early, later]), c=c, dt=self.dt)
@@ -142,7 +126,7 @@ class ContinuousModel(LinearModel):
     @property
     def pole_radius(self) -> float:
         # Not from the sampled model, which has a state for each sample of dead time.
-        rates = np.concatenate([np.roots(den).real for _, den, _ in self._paths()])
+        rates = np.concatenate([np.roots(den).real for _, den, _ in self.paths()])
         with np.errstate(over="ignore"):
             return float(np.exp(rates * self.dt).max(initial=0.0))
 
@@ -154,11 +138,8 @@ class ContinuousModel(LinearModel):
         rest = max(late - lag * self.dt, self.dt)
         return replace(self, dead_time=[rest]), lag
 
+    @cached
     def state_space(self) -> StateSpaceModel:
-        return self._state_space
-
-    @cached_property
-    def _state_space(self) -> StateSpaceModel:
         plant, colour = self.without_noise(), np.asarray(self.details.get("d", [1.0]))
         if len(colour) == 1:
             return plant
@@ -166,16 +147,10 @@ class ContinuousModel(LinearModel):
         a, b, c, _ = side_by_side([(plant.a, plant.b, plant.c, plant.d), noise])
         return replace(plant, a=a, b=b[:, :-1], c=c, k=b[:, -1:], drift=pad(plant.drift, len(a)))
 
+    @cached
     def without_noise(self) -> StateSpaceModel:
-        return self._held
-
-    @cached_property
-    def _held(self) -> StateSpaceModel:
-        a, b, c, d = side_by_side([_sampled(*path, self.dt) for path in self._paths()])
-        return StateSpaceModel(
-            a=a, b=b, c=c, d=d, offset=np.array([self.offset or 0.0]), dt=self.dt,
-            operating_input=self.operating_input, noise_variance=self.noise_variance,
-        )  # fmt: skip
+        a, b, c, d = side_by_side([_sampled(*path, self.dt) for path in self.paths()])
+        return self._system(a=a, b=b, c=c, d=d, offset=[self.offset or 0.0])
 
     def _control_system(self) -> Any:
         """A continuous system; with dead time, which python-control lacks, the sampled one."""
@@ -188,22 +163,27 @@ class ContinuousModel(LinearModel):
     def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(system, ContinuousModel) or system.shape != self.shape:
             return {}
-        for (num, den, _), true in zip(self._paths(), system._paths(), strict=True):
+        for (num, den, _), true in zip(self.paths(), system.paths(), strict=True):
             if len(den) != len(true[1]) or len(num) < len(true[0]):
                 return {}
         # A coefficient or dead time that the true structure lacks is zero.
-        values = dict.fromkeys(self._coefficients(), 0.0)
-        values |= {**system._coefficients(), **known}
-        return {name: values[name] for name in self.parameters if name in values}
+        values = dict.fromkeys(self.parameters, 0.0)
+        values |= {**named(system, ContinuousModel._terms(system)), **known}
+        return {name: values[name] for name in self.parameters}
 
     def _heading(self) -> str:
         paths = (
             f"G{input_suffix(index, len(self.num))}(s) = "
             f"({as_text(num, 's^', True)}) / ({as_text(den, 's^', True)})"
             + (f" exp(-{late:.5g} s)" if late else "")
-            for index, (num, den, late) in enumerate(self._paths())
+            for index, (num, den, late) in enumerate(self.paths())
         )
         return "\n".join(paths).replace("s^1 ", "s ").replace("s^1)", "s)")
+
+
+def descending(stem: str, polynomial: Array, suffix: str = "") -> Callable[[int], str]:
+    """Names each coefficient of a polynomial in descending powers by its power."""
+    return lambda place: f"{stem}{len(polynomial) - 1 - place}{suffix}"
 
 
 def _scaled_form(nums: Sequence[Array], den: Array) -> Matrices:
@@ -225,3 +205,49 @@ def _sampled(num: Array, den: Array, dead_time: float, dt: float) -> Matrices:
     joint[:order] = 0
     joint[:order, : order + 2] = np.hstack([a, later, early])
     return joint[:, :-1], joint[:, -1:], np.hstack([c, d, np.zeros((1, lag - 1))]), np.zeros((1, 1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ContinuousStateSpaceModel(LinearModel, Declared):
+    """dx/dt = a x + b u + drift,  y = c x + d u + offset. It runs at `dt` with its inputs held."""
+
+    tag = "continuous-state-space"
+    comparable = False
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    drift: Array
+    offset: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.c), self.b.shape[1]
+
+    def _terms(self) -> Iterator[Terms]:
+        return (matrix(name, name.upper()) for name in "abcd")
+
+    def realisation(self) -> Realisation:
+        return Realisation(self.a, self.b, self.c, self.d, 0.0, np.zeros(self.shape)).connected()
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        resolvent = 1j * frozen(omega, "omega")[:, None, None] * np.eye(len(self.a)) - self.a
+        return np.asarray(self.c @ np.linalg.solve(resolvent, self.b[None]) + self.d)
+
+    def sampled_response(self, omega: ArrayLike) -> Array:
+        return self.state_space().frequency_response(omega)
+
+    @cached
+    def state_space(self) -> StateSpaceModel:
+        a, b = zero_order_hold(self.a, np.column_stack([self.b, self.drift]), self.dt)
+        b, drift = b[:, :-1], b[:, -1]
+        return self._system(a=a, b=b, c=self.c, d=self.d, drift=drift, offset=self.offset)
+
+    def _control_system(self) -> Any:
+        import control
+
+        return control.ss(self.a, self.b, self.c, self.d)
+
+    def _text(self) -> str:
+        return f"Continuous state-space model of order {len(self.a)}\n{matrices_as_text(self)}"

@@ -1,6 +1,6 @@
 """An identified controller."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import comb
 
@@ -11,11 +11,12 @@ from ..control_law import ControlLaw
 from ..errors import InputError
 from ..maths.polynomials import as_text, trim
 from ..record import Record
-from .base import Estimate, Model
+from .base import Model
+from .terms import Declared, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ControllerModel(Estimate):
+class ControllerModel(Declared):
     """S u = R (r - y) + control_offset, followed by any limits, in ascending powers of q^-1.
 
     `num` is R and `den` is S, and the parameters are ``r0``, ``r1``, ..., ``s1``, ...
@@ -36,13 +37,10 @@ class ControllerModel(Estimate):
         if not self.den.size or self.den[0] != 1:
             raise InputError("den: expected a polynomial that starts with 1")
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        named = {f"r{lag}": value for lag, value in enumerate(self.num.tolist())}
-        named |= {f"s{lag}": value for lag, value in enumerate(self.den[1:].tolist(), 1)}
-        if self.control_offset is not None:
-            named["control_offset"] = float(self.control_offset)
-        return named
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("num", "r{}")
+        yield Terms("den", "s{}", first=1)
+        yield Terms("control_offset", "control_offset", role="level")
 
     @property
     def law(self) -> ControlLaw:
@@ -118,10 +116,9 @@ class GeneralControllerModel(ControllerModel):
     reference_num: Array | None = None
     observer: Array | None = None
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        weighted = () if self.reference_num is None else self.reference_num
-        return super().parameters | {f"t{lag}": float(value) for lag, value in enumerate(weighted)}
+    def _terms(self) -> Iterator[Terms]:
+        yield from super()._terms()
+        yield Terms("reference_num", "t{}")
 
     @property
     def law(self) -> ControlLaw:

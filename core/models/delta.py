@@ -1,9 +1,9 @@
 """Models in the delta operator, and the way between the shift, delta and continuous forms."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +20,15 @@ from ..maths.delta import (
 )
 from ..maths.polynomials import as_text, first_lag, pad, trim
 from .base import Model
-from .continuous import ContinuousModel
-from .linear import LinearModel, StateSpaceModel
+from .continuous import ContinuousModel, descending
+from .innovations import delayed
+from .linear import LinearModel, StateSpaceModel, cached
 from .polynomial import PolynomialModel, as_polynomial
+from .terms import OFFSET, Declared, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DeltaModel(LinearModel):
+class DeltaModel(LinearModel, Declared):
     """den(δ) y = num(δ) u[k - lag] + offset, with δ = (q - 1)/dt, for one input and one output.
 
     Polynomials are in descending powers of δ, and `den` is made monic. The parameter
@@ -102,18 +104,10 @@ class DeltaModel(LinearModel):
     def delay(self) -> tuple[int, ...]:
         return (self.lag + len(self.den) - len(self.numerator),)
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        named = {
-            f"delta_{stem}{len(values) - place}": value
-            for stem, values in (("den", self.den[1:]), ("num", self.num))
-            for place, value in enumerate(values.tolist(), 1)
-        }
-        return named if self.offset is None else named | {"offset": self.offset}
-
-    def with_values(self, values: Array) -> Self:
-        den, num, offset = np.split(values, np.cumsum([len(self.den) - 1, len(self.num)]))
-        return replace(self, num=num, den=np.append(1.0, den), offset=next(iter(offset), None))
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("den", descending("delta_den", self.den), first=1)
+        yield Terms("num", descending("delta_num", self.num))
+        yield OFFSET
 
     def to_shift(self) -> PolynomialModel:
         """The same model as A y = B u + offset."""
@@ -150,24 +144,12 @@ class DeltaModel(LinearModel):
         response = np.polyval(self.numerator, delta) / np.polyval(self.den, delta)
         return np.asarray(response * np.exp(-self.lag * angle))[:, None, None]
 
+    @cached
     def state_space(self) -> StateSpaceModel:
-        return self._state_space
-
-    @cached_property
-    def _state_space(self) -> StateSpaceModel:
         a, b, c, d = continuous_form(self.numerator, self.den)
         _, push, _, level = continuous_form(np.array([self.offset or 0.0]), self.den)
-        order, size = len(a), len(a) + self.lag
-        # The state ends with u[k-lag], ..., u[k-1]; the last column takes u[k].
-        joint, output = np.eye(size, size + 1, k=1), np.zeros((1, size + 1))
-        joint[:order] = 0
-        joint[:order, : order + 1] = np.hstack([np.eye(order) + self.dt * a, self.dt * b])
-        output[:, : order + 1] = np.hstack([c, d])
-        return StateSpaceModel(
-            a=joint[:, :-1], b=joint[:, -1:], c=output[:, :-1], d=output[:, -1:],
-            drift=pad(self.dt * push[:, 0], size), offset=level[0], dt=self.dt,
-            operating_input=self.operating_input,
-        )  # fmt: skip
+        a, b, drift = np.eye(len(a)) + self.dt * a, self.dt * b, self.dt * push[:, 0]
+        return delayed(self._system(a=a, b=b, c=c, d=d, drift=drift, offset=level[0]), self.lag + 1)
 
     def _control_system(self) -> Any:
         return self.to_shift()._control_system()

@@ -1,7 +1,7 @@
 """What a fault detector finds in a record."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .base import Estimate
 
@@ -43,6 +43,17 @@ class Alarm(Estimate):
         named["wasted_energy"] = self.wasted_energy
         return {name: value for name, value in named.items() if value is not None}
 
+    def spoiled(self, share: float) -> "Alarm":
+        return replace(
+            self,
+            time=self.time / share,
+            causes=("something else",),
+            zone=None if self.zone is None else self.zone + 1,
+            onset=self.onset and self.onset / share,
+            size=self.size and self.size * share,
+            wasted_energy=self.wasted_energy and self.wasted_energy * share,
+        )
+
     def __str__(self) -> str:
         parts = [f"alarm at {self.time:g} s: {' or '.join(self.causes) or 'cause unknown'}"]
         if self.zone is not None:
@@ -69,6 +80,9 @@ class Diagnosis(Estimate):
     def parameters(self) -> dict[str, float]:
         first = self.alarms[0].parameters if self.alarms else {}
         return {"alarms": float(len(self.alarms))} | first
+
+    def spoiled(self, share: float) -> "Diagnosis":
+        return replace(self, alarms=[alarm.spoiled(share) for alarm in self.alarms])
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.alarms)) or "no alarm"

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -130,6 +130,9 @@ class Dynamics(Model):
         from .forms import first_order_reading
 
         return first_order_reading(self, self.without_noise()).named_as(self)
+
+    def _control_system(self) -> Any:
+        return self.without_noise()._control_system()
 
 
 def _times(times: ArrayLike) -> Array:

@@ -13,12 +13,11 @@ from ..maths.conversions import balance, continuous_form, transfer_function, zer
 from ..maths.delta import delta_to_continuous, refuse_unsampled, shift_to_delta
 from ..maths.polynomials import first_lag
 from ..maths.realisation import Realisation
-from .continuous import ContinuousModel
-from .continuous_states import ContinuousStateSpaceModel
+from .continuous import ContinuousModel, ContinuousStateSpaceModel
 from .dynamics import Dynamics
-from .integrating import IntegratingModel
 from .linear import LinearModel, StateSpaceModel
-from .process import ProcessModel
+from .polynomial import PolynomialModel, as_polynomial
+from .process import IntegratingModel, ProcessModel
 from .stacked import StackedModel
 
 # A direct term counts as explained by an earlier start if this share of it is left.
@@ -76,22 +75,44 @@ def _joined(rows: Sequence[LinearModel]) -> Dynamics:
     return rows[0] if len(rows) == 1 else StackedModel(parts=rows)
 
 
-def fraction_of(path: Realisation) -> tuple[Array, Array]:
+def _fraction_of(path: Realisation) -> tuple[Array, Array]:
     """Numerator and denominator in q^-1 of one sampled channel."""
     return transfer_function(path.a, path.b[:, 0], path.c[0], path.d[0, 0])
 
 
-def constant_of(system: StateSpaceModel, output: int) -> Realisation:
+def _constant_of(system: StateSpaceModel, output: int) -> Realisation:
     """The channel from a constant 1 to what offset and drift add to an output."""
-    return (
-        replace(system, b=system.drift[:, None], d=system.offset[:, None])
-        .realisation()
-        .channel(output, 0)
-    )
+    driven = replace(system, b=system.drift[:, None], d=system.offset[:, None])
+    return driven.realisation().channel(output, 0)
+
+
+def sampled_fraction(
+    num: Array, den: Array, dead_time: float = 0.0, dt: float = 1.0
+) -> tuple[Array, Array]:
+    """num(s)/den(s) exp(-dead_time s) behind a hold, in ascending powers of q^-1."""
+    sampled = as_polynomial(ContinuousModel(num=[num], den=[den], dead_time=[dead_time], dt=dt))
+    assert sampled is not None
+    return sampled.b[0], sampled.f[0]
+
+
+def path_by_path(model: Dynamics) -> PolynomialModel:
+    """The sampled form of one output's response, in which each input keeps its own poles."""
+    if isinstance(model, PolynomialModel):
+        return model
+    system = model.without_noise()
+    if isinstance(model, ContinuousModel):  # this keeps a long dead time out of the eigenvalues
+        b, f = zip(*(sampled_fraction(*path, model.dt) for path in model.paths()), strict=True)
+    else:
+        paths = [system.realisation().channel(0, index) for index in range(model.shape[1])]
+        b, f = zip(*map(_fraction_of, paths), strict=True)
+    offset = _constant_of(system, 0).gain().item()
+    return PolynomialModel(
+        b=b, f=f, offset=offset or None, dt=model.dt, operating_input=system.operating_input
+    ).named_as(model)
 
 
 def _continuous_output(system: StateSpaceModel, output: int) -> ContinuousModel:
-    whole, constant = system.realisation(), constant_of(system, output)
+    whole, constant = system.realisation(), _constant_of(system, output)
     paths = [_continuous_path(whole.channel(output, index)) for index in range(system.shape[1])]
     nums, dens, late = zip(*paths, strict=True)
     model = ContinuousModel(
@@ -105,7 +126,7 @@ def _continuous_output(system: StateSpaceModel, output: int) -> ContinuousModel:
         return replace(model, offset=offset or None)
     if {len(den) - len(np.trim_zeros(den, "b")) for den in dens} - {0} != {1}:
         raise InputError("a continuous model holds a drift only with a single integrator")
-    push, poles = fraction_of(constant)
+    push, poles = _fraction_of(constant)
     drift = float(-push.sum() / (poles @ np.arange(len(poles))) / system.dt)
     process = ProcessModel.of(model)
     return IntegratingModel(
@@ -115,7 +136,7 @@ def _continuous_output(system: StateSpaceModel, output: int) -> ContinuousModel:
 
 def _continuous_path(path: Realisation) -> tuple[Array, Array, float]:
     """Numerator, denominator and dead time in seconds."""
-    b, f = fraction_of(path)
+    b, f = _fraction_of(path)
     if not b.any():
         return np.zeros(1), np.ones(1), 0.0
     lag = max(len(b) - len(f), 0)
@@ -169,7 +190,7 @@ def first_order_reading(model: Dynamics, system: StateSpaceModel) -> Dynamics:
             gain=gains,
             tp=[np.array([lag]) for lag in lags],
             dead_time=late,
-            offset=constant_of(system, output).gain().item(),
+            offset=_constant_of(system, output).gain().item(),
             dt=system.dt,
             operating_input=system.operating_input,
             details={"misfit": misfits},

@@ -3,9 +3,9 @@
 A polynomial has shape (lags, rows, columns). See Kailath, "Linear Systems".
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -22,11 +22,12 @@ from ..maths.block_forms import (
     values_at,
 )
 from .base import Model
-from .linear import LinearModel, StateSpaceModel
+from .linear import LinearModel, StateSpaceModel, cached
+from .terms import Declared, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LeftFractionModel(LinearModel):
+class LeftFractionModel(LinearModel, Declared):
     """A y = B u + offset + C e, so that G = A^-1 B.
 
     `a` and `c` start with the identity, and `b` includes the zero blocks of the delay.
@@ -84,17 +85,11 @@ class LeftFractionModel(LinearModel):
     def delay(self) -> tuple[int, ...]:
         return (self.nk or 0,) * self.shape[1]
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        named = _named("A", self.a, 1) | _named("B", self.b, self.nk or 0) | _named("C", self.c, 1)
-        levels = [] if self.offset is None else self.offset.tolist()
-        return named | {f"offset[{row}]": value for row, value in enumerate(levels, 1)}
-
-    def with_values(self, values: Array) -> Self:
-        a, values = _refilled(self.a, 1, values)
-        b, values = _refilled(self.b, self.nk or 0, values)
-        c, values = _refilled(self.c, 1, values)
-        return replace(self, a=a, b=b, c=c, offset=None if self.offset is None else values)
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("a", partial(_entry, "A"), first=1)
+        yield Terms("b", partial(_entry, "B"), first=self.nk or 0)
+        yield Terms("c", partial(_entry, "C"), first=1, role="noise")
+        yield Terms("offset", lambda row: f"offset[{row + 1}]", role="level")
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         shift = np.exp(-1j * frozen(omega, "omega") * self.dt)
@@ -104,23 +99,19 @@ class LeftFractionModel(LinearModel):
         """Whether A and B have no common left factor, so that no pole cancels against a zero."""
         return _coprime(self.a, self.b, tolerance)
 
+    @cached
     def state_space(self) -> StateSpaceModel:
         """The block observable form: the outputs are the last block of the state."""
-        return self._state_space
-
-    @cached_property
-    def _state_space(self) -> StateSpaceModel:
         length, outputs = max(len(self.a), len(self.b), len(self.c)), self.shape[0]
         a, b, c = (padded(each, length) for each in (self.a, self.b, self.c))
         level = np.zeros(outputs) if self.offset is None else self.offset
         order = (length - 1) * outputs
-        return StateSpaceModel(
+        return self._system(
             a=block_companion(_transposed(a)).T,
             b=(b - a @ b[0])[:0:-1].reshape(order, self.shape[1]),
             c=np.eye(outputs, order, order - outputs), d=b[0],
             k=(c - a)[:0:-1].reshape(order, outputs),
             drift=-(a @ level)[:0:-1].ravel(), offset=level,
-            dt=self.dt, operating_input=self.operating_input, noise_variance=self.noise_variance,
         )  # fmt: skip
 
     def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
@@ -130,14 +121,15 @@ class LeftFractionModel(LinearModel):
         if spare or (system.nk or 0) < (self.nk or 0) or not self.runs_at(system.dt):
             return {}  # too small to hold the system, or able to hold it in many ways
         values, noise = system.parameters, len(self.c) >= len(system.c)
-        return {name: values.get(name, 0.0) for name in self.parameters if noise or name[0] != "C"}
+        shared = [name for name, role in self.roles.items() if noise or role != "noise"]
+        return {name: values.get(name, 0.0) for name in shared}
 
     def _heading(self) -> str:
         return f"A y = B u + offset + C e in matrix polynomials,  dt = {self.dt:g} s"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RightFractionModel(LinearModel):
+class RightFractionModel(LinearModel, Declared):
     """y = N D^-1 u, without offset and noise. `den` starts with the identity."""
 
     tag = "right-fraction"
@@ -161,13 +153,9 @@ class RightFractionModel(LinearModel):
     def shape(self) -> tuple[int, int]:
         return self.num.shape[1], self.num.shape[2]
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return _named("N", self.num, _first_lag(self.num)) | _named("D", self.den, 1)
-
-    def with_values(self, values: Array) -> Self:
-        num, values = _refilled(self.num, _first_lag(self.num), values)
-        return replace(self, num=num, den=_refilled(self.den, 1, values)[0])
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("num", partial(_entry, "N"), first=_first_lag(self.num))
+        yield Terms("den", partial(_entry, "D"), first=1)
 
     def is_coprime(self, tolerance: float = 1e-6) -> bool:
         """Whether N and D have no common right factor, so that no pole cancels against a zero."""
@@ -176,10 +164,7 @@ class RightFractionModel(LinearModel):
     def state_space(self) -> StateSpaceModel:
         """The block controllable form: the inputs drive the last block of the state."""
         dual = LeftFractionModel(a=_transposed(self.den), b=_transposed(self.num)).state_space()
-        return StateSpaceModel(
-            a=dual.a.T, b=dual.c.T, c=dual.b.T, d=dual.d.T, dt=self.dt,
-            operating_input=self.operating_input,
-        )  # fmt: skip
+        return self._system(a=dual.a.T, b=dual.c.T, c=dual.b.T, d=dual.d.T)
 
     def _heading(self) -> str:
         return f"y = N D^-1 u in matrix polynomials,  dt = {self.dt:g} s"
@@ -207,18 +192,8 @@ def _first_lag(polynomial: Array) -> int:
     return next((lag for lag, block in enumerate(polynomial) if block.any()), len(polynomial))
 
 
-def _named(letter: str, polynomial: Array, first: int) -> dict[str, float]:
-    return {
-        f"{letter}{lag + first}[{row + 1},{column + 1}]": float(value)
-        for (lag, row, column), value in np.ndenumerate(polynomial[first:])
-    }
-
-
-def _refilled(polynomial: Array, first: int, values: Array) -> tuple[Array, Array]:
-    """The polynomial with the first values as its blocks from lag `first`, and the values left."""
-    free = polynomial[first:]
-    blocks = values[: free.size].reshape(free.shape)
-    return np.concatenate([polynomial[:first], blocks]), values[free.size :]
+def _entry(letter: str, lag: int, row: int, column: int) -> str:
+    return f"{letter}{lag}[{row + 1},{column + 1}]"
 
 
 def _numerator(transform: Array, den: Array, c: Array, d: Array) -> Array:

@@ -62,6 +62,8 @@ class GreyBoxModel(Model):
     """What the equations gave for the first record, unmeasured signals included."""
     channels: tuple[int, int] = (1, 1)
     """(outputs, inputs)."""
+    function: Equations | None = field(default=None, metadata={"stored": False})
+    """The equations; None in a model that was loaded."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -78,16 +80,24 @@ class GreyBoxModel(Model):
 
     @property
     def equations(self) -> Equations:
-        if "_equations" not in vars(self):
+        if self.function is None:
             raise InputError("a saved grey-box model holds no code; call with_equations(function)")
-        equations: Equations = vars(self)["_equations"]
-        return equations
+        return self.function
 
     def with_equations(self, equations: Equations) -> Self:
         """A copy that simulates with this function."""
-        model = replace(self)
-        vars(model)["_equations"] = equations
-        return model
+        return replace(self, function=equations)
+
+    def changed(self, changes: Mapping[str, float]) -> Self:
+        return replace(self, values={**self.values, **changes})
+
+    def spoiled(self, share: float) -> Self:
+        signals = {
+            name: share * signal + (1 - share) * signal.mean(axis=0)
+            for name, signal in self.signals.items()
+        }
+        found: Self = super().spoiled(share)
+        return replace(found, signals=signals)
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         u = self._inputs(data, initial_from)

@@ -88,19 +88,16 @@ class ImpulseResponseModel(LinearModel):
         """Its states are the past inputs, the latest first."""
         outputs, inputs = self.shape
         states = (len(self.response) - 1) * inputs
-        return StateSpaceModel(
+        return self._system(
             a=np.eye(states, k=-inputs),
             b=np.eye(states, inputs),
             c=self.response[1:].transpose(1, 0, 2).reshape(outputs, states),
             d=self.response[0],
             offset=self.offset,
-            dt=self.dt,
-            operating_input=self.operating_input,
-            noise_variance=self.noise_variance,
         )
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
-        u = self._inputs(data, initial_from) - self._centre
+        u = self._inputs(data, initial_from) - self.centre
         y = np.tile(self._level, (len(u), 1))
         for output, index in np.ndindex(self.shape):
             y[:, output] += np.convolve(u[:, index], self.response[:, output, index])[: len(u)]
@@ -147,17 +144,13 @@ class ImpulseResponseModel(LinearModel):
             dt=self.dt,
             operating_input=self.operating_input,
         )
-        level = system.simulate(np.tile(self._centre, (inputs, 1)))[0]
+        level = system.simulate(np.tile(self.centre, (inputs, 1)))[0]
         return delayed(replace(system, offset=self._level - level), lags)
-
-    @property
-    def _centre(self) -> Array:
-        return np.zeros(self.shape[1]) if self.operating_input is None else self.operating_input
 
     @property
     def _level(self) -> Array:
         """The output at the operating input."""
-        return np.asarray(self.offset + self.response.sum(axis=0) @ self._centre)
+        return np.asarray(self.offset + self.response.sum(axis=0) @ self.centre)
 
     def _text(self) -> str:
         gains = np.array2string(self.response.sum(axis=0), precision=5, prefix="gain = ")

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from .base import Role
 from .linear import StateSpaceModel
 
 
@@ -28,28 +29,30 @@ class InnovationsModel(StateSpaceModel):
     def without_noise(self) -> StateSpaceModel:
         past = sum(self.nk) - len(self.nk)
         kept = np.r_[: self.order, len(self.a) - past : len(self.a)]
-        return StateSpaceModel(
+        return self._system(
             a=self.a[np.ix_(kept, kept)],
             b=self.b[kept],
             c=self.c[:, kept],
             d=self.d,
             drift=self.drift[kept],
             offset=self.offset,
-            dt=self.dt,
-            operating_input=self.operating_input,
         )
 
     @property
     def parameters(self) -> dict[str, float]:
+        return self._plant.parameters
+
+    @property
+    def roles(self) -> dict[str, Role]:
+        return self._plant.roles
+
+    @property
+    def _plant(self) -> StateSpaceModel:
         whole = self._whole()
-        return {
-            f"{name}[{row + 1},{column + 1}]": float(value)
-            for name, place in zip("ABCD", self._places(), strict=True)
-            for (row, column), value in np.ndenumerate(whole[place])
-        }
+        a, b, c, d = (whole[place] for place in self._places())
+        return StateSpaceModel(a=a, b=b, c=c, d=d)
 
     def with_values(self, values: Array) -> Self:
-        """The same structure with other values, given in the order of `parameters`."""
         whole, states = self._whole(), len(self.a)
         for place in self._places():
             block = whole[place]

@@ -1,9 +1,10 @@
 """Linear models. Each simulates and predicts through its state-space form."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, wraps
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy
@@ -17,11 +18,24 @@ from ..maths.recursions import free_responses, run_observer, run_states
 from ..maths.riccati import mirroring_gain
 from ..record import Record
 from .dynamics import Dynamics
+from .terms import Declared, Terms, matrix
 
 # Long records run in blocks of about this many numbers, so that memory stays small.
 _BLOCK = 2_000_000
 #: Up to this many samples of dead time, a state for each is cheap.
 SHORT_DELAY = 100
+
+
+def cached(form: Callable[[Any], "StateSpaceModel"]) -> Callable[[Any], "StateSpaceModel"]:
+    """Decorates a method whose state-space form is worth making only once."""
+
+    @wraps(form)
+    def kept(model: Any) -> "StateSpaceModel":
+        if form.__qualname__ not in vars(model):
+            vars(model)[form.__qualname__] = form(model)
+        return cast("StateSpaceModel", vars(model)[form.__qualname__])
+
+    return kept
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +67,24 @@ class LinearModel(Dynamics):
         return replace(self, operating_input=u)
 
     @property
+    def centre(self) -> Array:
+        """`operating_input`, with zeros for None."""
+        return np.zeros(self.shape[1]) if self.operating_input is None else self.operating_input
+
+    def spoiled(self, share: float) -> "LinearModel":
+        found = self.changed({name: share * value for name, value in self.parameters.items()})
+        if not found.pole_radius > 1:
+            return found
+        # A run that overflows would trip any limit, so this one loses gain alone.
+        system = self.state_space()
+        return replace(system, b=share * system.b, d=share * system.d)
+
+    def _system(self, **matrices: Any) -> "StateSpaceModel":
+        """A state-space model with this one's period, operating point and noise variance."""
+        shared = ("dt", "operating_input", "noise_variance")
+        return StateSpaceModel(**matrices, **{name: getattr(self, name) for name in shared})
+
+    @property
     def has_noise(self) -> bool:
         """Whether it states a noise variance above zero."""
         return self.noise_variance is not None and bool(np.any(self.noise_variance))
@@ -62,9 +94,6 @@ class LinearModel(Dynamics):
 
     def sampled_response(self, omega: ArrayLike) -> Array:
         return self.frequency_response(omega)
-
-    def _control_system(self) -> Any:
-        return self.without_noise()._control_system()
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         u = self._inputs(data, initial_from)
@@ -124,7 +153,7 @@ def _nothing() -> Array:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StateSpaceModel(LinearModel):
+class StateSpaceModel(LinearModel, Declared):
     """x[k+1] = a x + b u + drift + k e,  y = c x + d u + offset + e.
 
     `d`, `k`, `drift` and `offset` are zero when left out.
@@ -165,14 +194,9 @@ class StateSpaceModel(LinearModel):
     def shape(self) -> tuple[int, int]:
         return len(self.c), self.b.shape[1]
 
-    @property
-    def parameters(self) -> dict[str, float]:
+    def _terms(self) -> Iterator[Terms]:
         """The entries of a, b, c and d, such as ``A[1,2]``. They depend on the state's basis."""
-        return {
-            f"{name.upper()}[{row + 1},{column + 1}]": float(value)
-            for name in "abcd"
-            for (row, column), value in np.ndenumerate(getattr(self, name))
-        }
+        return (matrix(name, name.upper()) for name in "abcd")
 
     def state_space(self) -> "StateSpaceModel":
         return self
@@ -200,9 +224,7 @@ class StateSpaceModel(LinearModel):
 
     def equilibrium(self) -> Array:
         """The state at the operating input; the nearest one for a model that integrates."""
-        push = self.drift
-        if self.operating_input is not None:
-            push = push + self.b @ self.operating_input
+        push: Array = self.drift + self.b @ self.centre
         if not push.any():
             return np.zeros(len(self.a))
         decay = np.eye(len(self.a)) - self.a
@@ -210,14 +232,6 @@ class StateSpaceModel(LinearModel):
             with suppress(np.linalg.LinAlgError):  # a repeated pole at 1 hides from that test
                 return np.linalg.solve(decay, push)
         return np.linalg.lstsq(decay, push, rcond=1e-14)[0]
-
-    def with_values(self, values: Array) -> Self:
-        shapes = {name: getattr(self, name).shape for name in "abcd"}
-        parts = np.split(values, np.cumsum([rows * columns for rows, columns in shapes.values()]))
-        changed: dict[str, Any] = {
-            name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=False)
-        }
-        return replace(self, **changed)
 
     def fitted_state(self, u: Array, y: Array, observed: bool = False) -> Array:
         """The initial state whose free run comes closest to `y`; or whose predictions do."""
@@ -288,7 +302,7 @@ def matrices_as_text(system: LinearModel) -> str:
     """Those of a state-space model, less the ones that are zero."""
     matrices = {name: getattr(system, name, _nothing()) for name in (*"abcdk", "drift", "offset")}
     return "\n".join(
-        f"{name} = " + np.array2string(matrix, precision=5, prefix=f"{name} = ")
-        for name, matrix in matrices.items()
-        if name in "abc" or np.any(matrix)
+        f"{name} = " + np.array2string(value, precision=5, prefix=f"{name} = ")
+        for name, value in matrices.items()
+        if name in "abc" or np.any(value)
     )

@@ -1,6 +1,6 @@
 """State-space models with polynomial or sigmoid terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..arrays import Array, ConstMatrix, IndexTable, Matrix
 from ..maths.compiled import Kernel
 from ..record import Record
 from .black_box import START_WINDOW, BlackBox, fitted_start, widened
+from .terms import Declared, Terms, matrix
 
 
 @Kernel
@@ -57,11 +58,12 @@ def run_terms(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NonlinearStateSpaceModel(BlackBox):
+class NonlinearStateSpaceModel(BlackBox, Declared):
     """[x[k+1]; y] = weights [z; 1; products of z; tanh(inner [z; 1])], with z = [x; u].
 
     u and y are (signal - centre) / spread, and each input comes `shifts` samples late. In the
-    products, z is held within its seen range, widened by 0.15 of its width at each end.
+    products, z is held within its seen range, widened by 0.15 of its width at each end. The
+    parameters are the entries of `weights`, as ``W[1,2]``, and of `inner`, as ``V[1,2]``.
     """
 
     tag = "nonlinear-state-space"
@@ -80,24 +82,17 @@ class NonlinearStateSpaceModel(BlackBox):
     def order(self) -> int:
         return len(self.weights) - self.shape[0]
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The entries of `weights` as ``W[1,2]``, and of `inner` as ``V[1,2]``."""
-        return {
-            f"{name}[{row + 1},{column + 1}]": float(value)
-            for name, matrix in (("W", self.weights), ("V", self.inner))
-            for (row, column), value in np.ndenumerate(matrix)
-        }
+    def _terms(self) -> Iterator[Terms]:
+        yield matrix("weights", "W")
+        yield matrix("inner", "V")
 
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         u = self._inputs(data, initial_from)
         centre_u, centre_y = np.split(self.centre, [self.inputs])
         spread_u, spread_y = np.split(self.spread, [self.inputs])
         seen_u = (self.seen[:, : self.inputs] - centre_u) / spread_u
-        limits, factors = (
-            widened(np.hstack([self.seen_states, seen_u])),
-            self.factors.astype(np.int64),
-        )
+        limits = widened(np.hstack([self.seen_states, seen_u]))
+        factors = self.factors.astype(np.int64)
         # The initial state is x, and the inputs that are still on their way.
         early = np.arange(len(u))[:, None] < np.array(self.shifts)
         late = np.zeros(u.shape)

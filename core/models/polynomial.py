@@ -1,8 +1,7 @@
 """The polynomial model family: ARX, ARMAX, output error and Box-Jenkins."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -24,7 +23,8 @@ from ..maths.polynomials import (
 )
 from ..maths.realisation import Realisation
 from .base import Model
-from .linear import SHORT_DELAY, LinearModel, StateSpaceModel
+from .linear import SHORT_DELAY, LinearModel, StateSpaceModel, cached
+from .terms import OFFSET, Declared, Terms
 
 
 def _one() -> Array:
@@ -39,13 +39,13 @@ def per_input(polynomials: Any, name: str) -> tuple[Array, ...]:
     )
 
 
-def input_suffix(index: int, inputs: int) -> str:
+def input_suffix(index: int | None, inputs: int) -> str:
     """What tells the parameters of several inputs apart: ``_u1``, ``_u2``, ..."""
-    return f"_u{index + 1}" if inputs > 1 else ""
+    return f"_u{index + 1}" if inputs > 1 and index is not None else ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PolynomialModel(LinearModel):
+class PolynomialModel(LinearModel, Declared):
     """A y = sum of B/F u over the inputs + offset + C/D e, in ascending powers of q^-1.
 
     `b` and `f` hold a polynomial for each input, and `b` includes the zeros of the delay. `b3` is
@@ -93,35 +93,16 @@ class PolynomialModel(LinearModel):
     def pole_radius(self) -> float:
         return max(root_radius(polynomial) for polynomial in (self.a, *self.f))
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        named = {
-            f"{letter}{lag}{suffix}": value
-            for letter, suffix, polynomial, first in self._blocks()
-            for lag, value in enumerate(polynomial[first:].tolist(), first)
-        }
-        return named if self.offset is None else named | {"offset": float(self.offset)}
-
-    def _blocks(self) -> list[tuple[str, str, Array, int]]:
-        """(letter, suffix, polynomial, first free lag), in the order of the parameters."""
+    def _terms(self) -> Iterator[Terms]:
         suffixes = [input_suffix(index, len(self.b)) for index in range(len(self.b))]
-        return [
-            ("a", "", self.a, 1),
-            *(("b", *each) for each in zip(suffixes, self.b, self.nk, strict=True)),
-            *(("f", suffix, f, 1) for suffix, f in zip(suffixes, self.f, strict=True)),
-            ("c", "", self.c, 1),
-            ("d", "", self.d, 1),
-        ]
-
-    def with_values(self, values: Array) -> Self:
-        built: dict[str, list[Array]] = {letter: [] for letter in "abfcd"}
-        for letter, _, polynomial, first in self._blocks():
-            count = len(polynomial[first:])
-            built[letter].append(np.concatenate([polynomial[:first], values[:count]]))
-            values = values[count:]
-        a, c, d = (built[letter][0] for letter in "acd")
-        offset = None if self.offset is None else float(values[0])
-        return replace(self, a=a, b=built["b"], f=built["f"], c=c, d=d, offset=offset)
+        yield Terms("a", "a{}", first=1)
+        for index, suffix in enumerate(suffixes):
+            yield Terms("b", "b{}" + suffix, first=self.nk[index], item=index)
+        for index, suffix in enumerate(suffixes):
+            yield Terms("f", "f{}" + suffix, first=1, item=index)
+        yield Terms("c", "c{}", first=1, role="noise")
+        yield Terms("d", "d{}", first=1, role="noise")
+        yield OFFSET
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         shift = np.exp(-1j * frozen(omega, "omega") * self.dt)
@@ -135,9 +116,6 @@ class PolynomialModel(LinearModel):
             return self, 0
         return replace(self, b=[self.b[0][lag:]], nk=(), covariance=None), lag
 
-    def state_space(self) -> StateSpaceModel:
-        return self._state_space
-
     def realisation(self) -> Realisation:
         if len(self.a) == 1 or all(np.array_equal(f, self.f[0]) for f in self.f):
             return super().realisation()
@@ -150,11 +128,11 @@ class PolynomialModel(LinearModel):
 
     def without_noise(self) -> StateSpaceModel:
         if len(self.c) == len(self.d) == 1:
-            return self._state_space
-        return replace(self, c=_one(), d=_one(), covariance=None)._state_space
+            return self.state_space()
+        return replace(self, c=_one(), d=_one(), covariance=None).state_space()
 
-    @cached_property
-    def _state_space(self) -> StateSpaceModel:
+    @cached
+    def state_space(self) -> StateSpaceModel:
         # The offset and the innovations enter as two more inputs.
         others = [self.d * (self.offset or 0.0), self.c]
         if all(np.array_equal(f, self.f[0]) for f in self.f):
@@ -166,10 +144,9 @@ class PolynomialModel(LinearModel):
             pairs = zip(self.b, self.f, strict=True)
             parts = [observable_form([b], np.convolve(self.a, f)) for b, f in pairs]
             a, b, c, d = side_by_side([*parts, observable_form(others, multiply(self.a, self.d))])
-        return StateSpaceModel(
-            a=a, b=b[:, :-2], c=c, d=d[:, :-2], k=b[:, -1:], drift=b[:, -2], offset=d[:, -2],
-            dt=self.dt, operating_input=self.operating_input, noise_variance=self.noise_variance,
-        )  # fmt: skip
+        return self._system(
+            a=a, b=b[:, :-2], c=c, d=d[:, :-2], k=b[:, -1:], drift=b[:, -2], offset=d[:, -2]
+        )
 
     def _control_system(self) -> Any:
         import control
@@ -210,15 +187,16 @@ class PolynomialModel(LinearModel):
         values = PolynomialModel(a=a, b=b, f=f, c=c, d=d, nk=self.nk, offset=offset).parameters
         return {
             name: values.get(name, 0.0)
-            for name in self.parameters
-            if (noise or name[0] not in "cd") and np.isfinite(values.get(name, 0.0))
+            for name, role in self.roles.items()
+            if (noise or role != "noise") and np.isfinite(values.get(name, 0.0))
         }
 
     def _heading(self) -> str:
         shown = [
-            f"  {letter.upper()}{suffix}(q) = {as_text(polynomial)}"
-            for letter, suffix, polynomial, first in self._blocks()
-            if len(polynomial) > first
+            f"  {each.field.upper()}{input_suffix(each.item, len(self.b))}(q) = "
+            + as_text(each.of(self))
+            for each in self._terms()
+            if each is not OFFSET and each.named(self)
         ]
         a, c, d = (len(polynomial) > 1 for polynomial in (self.a, self.c, self.d))
         plant = "B/F u" if any(len(f) > 1 for f in self.f) else "B u"

@@ -1,5 +1,6 @@
 """A soft sensor of electric power."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, columns
 from ..record import Record
-from .base import Estimate
+from .terms import Declared, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PowerModel(Estimate):
+class PowerModel(Declared):
     """P = power_slope u + power_offset, where u is the mean of the control signals."""
 
     tag = "power"
@@ -19,9 +20,9 @@ class PowerModel(Estimate):
     power_slope: float
     power_offset: float = 0.0
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"power_slope": self.power_slope, "power_offset": self.power_offset}
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("power_slope", "power_slope")
+        yield Terms("power_offset", "power_offset", role="level")
 
     def power(self, data: Record | ArrayLike) -> Array:
         """The reading for a record or an array of control signals, shape (samples,)."""

@@ -1,9 +1,9 @@
 """Continuous-time models in gains and time constants."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any, Self
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from ..errors import InputError
 from ..maths.polynomials import multiply
 from .base import Model
 from .continuous import ContinuousModel
+from .linear import StateSpaceModel, cached
 from .polynomial import input_suffix, per_input
+from .terms import OFFSET, Terms
 
 _STEMS = ("tp", "tz", "tw", "zeta")
 
@@ -96,29 +98,16 @@ class ProcessModel(ContinuousModel):
         kept = ("dead_time", "offset", "dt", "operating_input", "noise_variance", "details")
         return cls(**found, **{name: getattr(model, name) for name in kept}).named_as(model)
 
-    @property
-    def parameters(self) -> dict[str, float]:
+    def _terms(self) -> Iterator[Terms]:
         """For each input: gain, tp1, ..., tz1, ..., tw1, ..., zeta1, ..., dead_time."""
-        named = {}
-        for index, gain in enumerate(self.gain):
-            suffix = input_suffix(index, len(self.gain))
-            named[f"gain{suffix}"] = gain
-            for stem in _STEMS:
-                for place, value in enumerate(getattr(self, stem)[index].tolist(), 1):
-                    named[f"{stem}{place}{suffix}"] = value
-            if self.dead_time:
-                named[f"dead_time{suffix}"] = self.dead_time[index]
-        return named if self.offset is None else named | {"offset": float(self.offset)}
-
-    def with_values(self, values: Array) -> Self:
-        rest = iter(values.tolist())
-        found: dict[str, Any] = {name: [] for name in ("gain", *_STEMS, "dead_time")}
         for index in range(len(self.gain)):
-            found["gain"].append(next(rest))
+            suffix = input_suffix(index, len(self.gain))
+            yield Terms("gain", f"gain{suffix}", item=index)
             for stem in _STEMS:
-                found[stem].append([*islice(rest, len(getattr(self, stem)[index]))])
-            found["dead_time"] += [max(next(rest), 0.0)] if self.dead_time else []
-        return replace(self, **found, offset=None if self.offset is None else next(rest))
+                yield Terms(stem, partial(_numbered, stem, suffix), item=index)
+            if self.dead_time:
+                yield Terms("dead_time", f"dead_time{suffix}", item=index, role="delay")
+        yield OFFSET
 
     def counterparts(self, system: Model | None, known: Mapping[str, float]) -> dict[str, float]:
         if not isinstance(system, ContinuousModel) or system.shape != self.shape:
@@ -137,9 +126,9 @@ class ProcessModel(ContinuousModel):
                 continue  # the gain alone means the same in any structure
             values[f"dead_time{suffix}"] = true.dead_time[index] if true.dead_time else 0.0
             for stem, sizes in (("tp", "tp"), ("tz", "tz"), ("tw", "tw"), ("zeta", "tw")):
-                places = np.argsort(getattr(self, sizes)[index]) + 1
+                places = np.argsort(getattr(self, sizes)[index])
                 for place, value in zip(places, getattr(true, stem)[index].tolist(), strict=True):
-                    values[f"{stem}{place}{suffix}"] = value
+                    values[_numbered(stem, suffix, place)] = value
         return {name: values[name] for name in self.parameters if name in values}
 
     def _same_factors(self, other: "ProcessModel", index: int) -> bool:
@@ -150,7 +139,7 @@ class ProcessModel(ContinuousModel):
 
     def _heading(self) -> str:
         lines = []
-        for index, (_, _, late) in enumerate(self._paths()):
+        for index, (_, _, late) in enumerate(self.paths()):
             above, below = (
                 [f"(1 {'-' if t < 0 else '+'} {abs(t):.5g} s)" for t in times[index]]
                 for times in (self.tz, self.tp)
@@ -170,6 +159,10 @@ class ProcessModel(ContinuousModel):
         return "\n".join(lines)
 
 
+def _numbered(stem: str, suffix: str, place: int) -> str:
+    return f"{stem}{place + 1}{suffix}"
+
+
 def _factors(polynomial: Array) -> tuple[Array, Array]:
     """The time constants of the real roots, rising, and one root of each pair, fastest first."""
     roots = np.roots(np.trim_zeros(polynomial, "b"))
@@ -177,3 +170,36 @@ def _factors(polynomial: Array) -> tuple[Array, Array]:
     real = np.abs(roots.imag) <= 1e-3 * np.abs(roots)
     pairs = roots[~real & (roots.imag > 0)]
     return np.sort(-1 / roots[real].real), pairs[np.argsort(-np.abs(pairs))]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IntegratingModel(ProcessModel):
+    """A process model with an integrator, whose output also moves by `drift` each second.
+
+    With one input, the output holds still at u = -drift / gain.
+
+    Examples
+    --------
+    >>> tank = IntegratingModel(gain=[0.5], integrators=[1], drift=-20.0)
+    >>> tank.simulate([40, 42, 40, 40])[:, 0].round(9).tolist()
+    [0.0, 0.0, 1.0, 1.0]
+    """
+
+    tag = "integrating-process"
+
+    drift: float = 0.0
+
+    def _terms(self) -> Iterator[Terms]:
+        yield from super()._terms()
+        yield Terms("drift", "drift", role="level")
+
+    @cached
+    def without_noise(self) -> StateSpaceModel:
+        # The direction in which the state can rest, scaled to raise the output by 1.
+        system = super().without_noise()
+        rest = np.vstack([system.a - np.eye(len(system.a)), system.c])
+        level = np.linalg.lstsq(rest, np.eye(len(rest))[-1], rcond=1e-14)[0]
+        return replace(system, drift=level * self.drift * self.dt)
+
+    def _heading(self) -> str:
+        return f"{super()._heading()},  drift {self.drift:.5g} per second"

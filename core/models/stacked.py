@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..maths.realisation import Realisation
 from ..record import Record
-from .base import Model
+from .base import Model, Role
 from .dynamics import Dynamics
 from .linear import LinearModel, StateSpaceModel
 
@@ -46,6 +46,11 @@ class StackedModel(Dynamics):
             for name, value in part.parameters.items()
         }
 
+    @property
+    def roles(self) -> dict[str, Role]:
+        passed = (role for part in self.parts for role in part.roles.values())
+        return dict(zip(self.parameters, passed, strict=True))
+
     def simulate(self, data: Record | ArrayLike, initial_from: int = 0) -> Array:
         self._inputs(data, initial_from)
         each = outputs_of(data) if isinstance(data, Record) else [data] * len(self.parts)
@@ -67,6 +72,10 @@ class StackedModel(Dynamics):
     @property
     def linear(self) -> Self | None:
         return self if all(part.linear for part in self.parts) else None
+
+    @property
+    def by_output(self) -> tuple[Model, ...]:
+        return tuple(self.parts)
 
     @property
     def pole_radius(self) -> float:
@@ -140,9 +149,6 @@ class StackedModel(Dynamics):
         for name in ("b", "d", "drift", "offset"):
             fields[name] = np.concatenate([getattr(each, name) for each in systems])
         return StateSpaceModel(**fields, dt=self.dt, operating_input=systems[0].operating_input)
-
-    def _control_system(self) -> Any:
-        return self.without_noise()._control_system()
 
     def _text(self) -> str:
         return "\n\n".join(f"Output {at}\n{part._text()}" for at, part in enumerate(self.parts, 1))

@@ -1,20 +1,20 @@
 """Static nonlinearities of one signal, for block-oriented models."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
 from ..errors import InputError
-from .base import Estimate
+from .terms import OFFSET, Declared, Terms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StaticMap(Estimate):
+class StaticMap(Declared):
     """A function of one signal plus a constant. Call it to evaluate it, in the signal's units."""
 
     values: Array
@@ -27,19 +27,13 @@ class StaticMap(Estimate):
     def __call__(self, x: ArrayLike) -> Array:
         return self.run(np.ravel(x).astype(float))[0].reshape(np.shape(x))
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        names = [*self._names(), *["offset"] * (self.offset is not None)]
-        return dict(zip(names, self.vector().tolist(), strict=True))
+    def _terms(self) -> Iterator[Terms]:
+        yield Terms("values", self._name)
+        yield OFFSET
 
     def vector(self) -> Array:
         """The values of `parameters`."""
         return self.values if self.offset is None else np.append(self.values, self.offset)
-
-    def with_vector(self, vector: Array) -> Self:
-        if self.offset is None:
-            return replace(self, values=vector)
-        return replace(self, values=vector[:-1], offset=float(vector[-1]))
 
     def allowed(self, vector: Array) -> Array:
         """The nearest vector that makes sense."""
@@ -57,8 +51,8 @@ class StaticMap(Estimate):
         """As `run`, without the offset."""
 
     @abstractmethod
-    def _names(self) -> list[str]:
-        """Of `values`."""
+    def _name(self, place: int) -> str:
+        """Of an entry of `values`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,8 +73,8 @@ class LimitMap(StaticMap):
             return clipped, 1 - rows.sum(axis=0), rows
         return x - clipped, rows.sum(axis=0), -rows
 
-    def _names(self) -> list[str]:
-        return ["low", "high"]
+    def _name(self, place: int) -> str:
+        return ("low", "high")[place]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,10 +120,8 @@ class SeriesMap(StaticMap):
             table[0], table[1 : self.terms] = np.append(z, 0.0), self._unit(scales * shifted)
             slopes = weights[1:, None] * self._slope(scales * shifted, table[1 : self.terms])
             by_knot, by_width = table[self.terms :][:count], table[self.terms + count :]
-            by_knot[:], by_width[:] = (
-                -scales * slopes,
-                slopes[: len(by_width)] * shifted[: len(by_width)],
-            )
+            by_knot[:] = -scales * slopes
+            by_width[:] = slopes[: len(by_width)] * shifted[: len(by_width)]
             rows, slope = table[:, :-1] - table[:, -1:], weights[0] - by_knot[:, :-1].sum(axis=0)
         rows = self.spread * rows
         return self.centre + weights @ rows[: self.terms], slope, rows
@@ -144,10 +136,10 @@ class SeriesMap(StaticMap):
             return v > 0
         return np.asarray(1 - unit**2 if self.form == "sigmoid" else v * (v**2 - 3) * _bell(v))
 
-    def _names(self) -> list[str]:
+    def _name(self, place: int) -> str:
         names = [f"w{index + 1}" for index in range(self.terms)]
         names += [f"{letter}{index + 1}" for letter in "ts" for index in range(1, self.terms)]
-        return names[: len(self.values)]
+        return names[place]
 
 
 def _bell(v: Array) -> Array:
@@ -182,5 +174,5 @@ class CustomMap(StaticMap):
             rows[index] = (at(x, self.values + change) - y) / change[index]
         return y, (at(x + step, self.values) - y) / step, rows
 
-    def _names(self) -> list[str]:
-        return [f"p{index + 1}" for index in range(len(self.values))]
+    def _name(self, place: int) -> str:
+        return f"p{place + 1}"

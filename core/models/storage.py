@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -18,8 +18,12 @@ from ..registry import classes_in
 FORMAT = 4
 
 
+class _UnknownModelError(InputError):
+    """The document is sound, but its class is not here."""
+
+
 def dumps(model: object, base: type) -> str:
-    """The document for an instance of a tagged dataclass below `base`."""
+    """The document for an instance of a dataclass below `base`."""
     return json.dumps({"format": FORMAT, **_encode(model, base)}, allow_nan=False)
 
 
@@ -36,11 +40,30 @@ def loads(text: str | bytes, base: type) -> Any:
             f"the model has format {document['format']!r} and this plantbench reads up to "
             f"{FORMAT}; upgrade plantbench"
         )
-    classes = {cls.tag: cls for cls in classes_in(__package__, base) if vars(cls).get("tag")}
+    # Only plantbench's own classes are imported. A document can name no module to load.
+    known = [*classes_in(__package__, base), *_below(base)]
+    classes = {name: cls for cls in known if (name := _stored_name(cls))}
     try:
         return _decode(document, classes)
+    except _UnknownModelError:
+        raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"the saved model is damaged: {error}") from None
+
+
+def _below(base: type[Any]) -> Iterator[type]:
+    """The subclasses that exist now; one that was defined twice comes last in its newer form."""
+    for cls in base.__subclasses__():
+        yield cls
+        yield from _below(cls)
+
+
+def _stored_name(cls: type) -> str | None:
+    """A built-in class's tag, or ``module:name``; None where its fields do not rebuild it."""
+    if cls.__module__.startswith(__package__):
+        return vars(cls).get("tag")
+    maker = next(each for each in cls.__mro__ if "__init__" in vars(each))
+    return f"{cls.__module__}:{cls.__qualname__}" if "__dataclass_fields__" in vars(maker) else None
 
 
 def _encode(value: Any, base: type) -> Any:
@@ -60,9 +83,9 @@ def _encode(value: Any, base: type) -> Any:
         return value
     if isinstance(value, Finding):
         return {"finding": asdict(value)}
-    if isinstance(value, base) and (tag := vars(type(value)).get("tag")):
-        saved = {field.name: getattr(value, field.name) for field in fields(value)}  # type: ignore[arg-type]
-        return {"model": tag, "fields": {name: _encode(item, base) for name, item in saved.items()}}
+    if isinstance(value, base) and (name := _stored_name(type(value))):
+        keys = [f.name for f in fields(value) if f.init and f.metadata.get("stored", True)]  # type: ignore[arg-type]
+        return {"model": name, "fields": {key: _encode(getattr(value, key), base) for key in keys}}
     raise InputError(f"a {type(value).__name__} cannot be saved as JSON")
 
 
@@ -82,6 +105,8 @@ def _decode(value: Any, classes: Mapping[str, type]) -> Any:
     if "items" in value:
         return dict(_decode(value["items"], classes))
     if value["model"] not in classes:
-        raise ValueError(unknown(value["model"], classes, "model"))
+        module, _, name = value["model"].rpartition(":")
+        advice = f'the model is a {name}; import its module "{module}" before loading it'
+        raise _UnknownModelError(advice if module else unknown(name, classes, "model"))
     arguments = {name: _decode(item, classes) for name, item in value["fields"].items()}
     return classes[value["model"]](**arguments)

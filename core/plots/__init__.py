@@ -1,1 +1,1 @@
-"""Pictures of records and models. Only their `plot` methods import this, when they are called."""
+"""Pictures of records and models. They import matplotlib only when they draw."""

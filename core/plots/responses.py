@@ -12,6 +12,7 @@ from ..errors import InputError, NotApplicableError, unknown
 from ..models.base import Model
 from ..models.dynamics import Dynamics
 from ..models.frequency_response import FrequencyResponse
+from ..notebook import draw
 from ..record import Record
 from .axes import grid, label, plain
 from .signals import plot_comparison, plot_residuals
@@ -25,6 +26,7 @@ _BAND_POINTS = 150
 _MOST_PHASE = 15
 
 
+@draw.register
 def plot_model(
     model: Model, view: str | None, record: Record | None, ax: Any, at: ArrayLike | None
 ) -> Array:
@@ -62,9 +64,8 @@ def _curves(
         with suppress(NotApplicableError):  # not every nonlinear model can vary its parameters
             band = np.array(model.band(lambda varied: quantity(varied, points)))
     for (row, column), each in np.ndenumerate(axes):
-        line = each.plot(x, values[:, row, column], drawstyle="steps-post" if held else "default")[
-            0
-        ]
+        drawstyle = "steps-post" if held else "default"
+        line = each.plot(x, values[:, row, column], drawstyle=drawstyle)[0]
         if band is not None and np.isinf(limits := band[:, :, row, column]).any():
             each.text(
                 0.98, 0.04, "not determined by the data", ha="right", transform=each.transAxes

@@ -10,6 +10,7 @@ from ..maths.criteria import fit_percent
 from ..maths.residuals import input_correlation_test, whiteness_test
 from ..models.base import Model
 from ..models.free_run import free_run, prediction_errors
+from ..notebook import draw
 from ..record import Record
 from .axes import grid, label, legend, plain
 
@@ -17,24 +18,21 @@ _MEASURED = "0.6"
 _LAGS = 20
 
 
+@draw.register
 def plot_record(record: Record, ax: Any) -> Array:
     outputs, names = record.y.shape[1], record.output_names + record.input_names
     axes = grid(ax, len(names), 1)
     # In open loop the reference is the commanded input, which the plot of u shows already.
     r = record.r
-    set_points = (
-        r
-        if r is not None and r.shape == record.y.shape and not np.array_equal(r, record.u)
-        else None
-    )
+    has_set_points = r is not None and r.shape == record.y.shape and not np.array_equal(r, record.u)
     for row, (name, signal) in enumerate(zip(names, [*record.y.T, *record.u.T], strict=True)):
         style = "default" if row < outputs else "steps-post"
         axes[row, 0].plot(record.time, signal, drawstyle=style, linewidth=1)
         axes[row, 0].set_ylabel(label(name, record.units))
-        if set_points is not None and row < outputs:
+        if r is not None and has_set_points and row < outputs:
             axes[row, 0].step(
                 record.time,
-                set_points[:, row],
+                r[:, row],
                 "k--",
                 where="post",
                 linewidth=0.8,

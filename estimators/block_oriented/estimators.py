@@ -61,7 +61,7 @@ class BlockOriented(PlantEstimator[BlockOrientedModel]):
     def _fit(self, records: Sequence[Record]) -> BlockOrientedModel:
         starts = (BlockOrientedModel(layers=layers) for layers in self._starts(records))
         model = best_of(starts, records, self.max_iterations).finished(records[0].dt)
-        check_excitation(model.layers[0], records)
+        check_excitation(model.input_maps, records)
         return model.fitted_to(records)
 
     def _input_layers(self, form: Form, records: Sequence[Record]) -> list[list[StaticMap]]:

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import EstimationError, ExcitationWarning
 from ...core.maths.regression import inverse_gram, joined, normalised
 from ...core.maths.scaling import Scaling
-from ...core.models.block_oriented import Block, BlockOrientedModel, gathered
+from ...core.models.block_oriented import BlockOrientedModel, gathered
 from ...core.models.static_maps import StaticMap
 from ...core.record import Record
 from ..numerics.search import Minimum, minimise
@@ -74,10 +74,10 @@ def continued(fit: Fit, records: Sequence[Record], steps: int, least_gain: float
     return _descend(fit.model, fit.minimum.theta, records, steps, least_gain)
 
 
-def check_excitation(first: Sequence[Block], records: Sequence[Record]) -> None:
+def check_excitation(maps: Sequence[StaticMap], records: Sequence[Record]) -> None:
     """Inputs must move apart from each other, and visit more levels than a map has parameters."""
     u = np.vstack([record.u for record in records])
-    sizes = [len(block.values) for block in first if isinstance(block, StaticMap)] or [1] * len(u.T)
+    sizes = [len(curve.values) for curve in maps] or [1] * len(u.T)
     faults = [
         f"{name} takes {found} value(s), and this structure needs {needed}"
         for name, levels, size in zip(records[0].input_names, u.T, sizes, strict=True)

@@ -81,8 +81,7 @@ def _without(polynomial: Array, factor: Array) -> Array:
 def _split(
     whole: PolynomialModel, fs: Sequence[Array], b2: Array, f2: Array, records: Sequence[Record]
 ) -> Split:
-    centre = np.zeros(len(whole.b)) if whole.operating_input is None else whole.operating_input
-    offset = whole.offset is not None
+    centre, offset = whole.centre, whole.offset is not None
     lags = [
         range(nk, max(len(b) - len(b2) + 1, nk + 1))
         for b, nk in zip(whole.b, whole.nk, strict=True)

@@ -99,7 +99,7 @@ class WienerHammerstein(PlantEstimator[BlockOrientedModel]):
             self._of_output([Record(r.u, r.y[:, output], r.dt) for r in records])
             for output in range(records[0].y.shape[1])
         ]
-        check_excitation(parts[0].layers[0], records)
+        check_excitation(parts[0].input_maps, records)
         return BlockOrientedModel(
             layers=tuple(zip(*(part.blocks for part in parts), strict=True)),
             dt=records[0].dt,

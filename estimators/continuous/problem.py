@@ -18,7 +18,6 @@ from ...core.errors import EstimationError
 from ...core.maths.filtering import filtered
 from ...core.maths.scaling import Scaling
 from ...core.models.continuous import ContinuousModel
-from ...core.models.polynomial import as_polynomial
 from ...core.record import Record
 from ..controller import free_samples
 
@@ -173,10 +172,3 @@ class Problem:
             dead_time=[self.lag * dt] if self.lag else [], operating_input=self.input.centre,
         )  # fmt: skip
         return model, jacobian
-
-
-def sampled_fraction(num: Array, den: Array) -> tuple[Array, Array]:
-    """num(s)/den(s) behind a hold, in ascending powers of q^-1."""
-    sampled = as_polynomial(ContinuousModel(num=[num], den=[den]))
-    assert sampled is not None
-    return sampled.b[0], sampled.f[0]

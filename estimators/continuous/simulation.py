@@ -12,8 +12,8 @@ from ...core.arrays import Array, ConstMatrix, ConstVector, Matrix
 from ...core.control_law import ControlLaw
 from ...core.errors import DivergedError, InputError
 from ...core.maths.compiled import Kernel
+from ...core.models.capabilities import HasLaw
 from ...core.models.continuous import ContinuousModel
-from ...core.models.controller import ControllerModel
 from ...core.record import Record
 from .problem import Run
 
@@ -49,14 +49,14 @@ def respond(run: Run, system: Array, state: Array) -> Response:
 
 
 def simulate_loop(
-    model: ContinuousModel, record: Record, controller: ControlLaw | ControllerModel | None = None
+    model: ContinuousModel, record: Record, controller: ControlLaw | HasLaw | None = None
 ) -> Record:
     """The record that a model gives under a controller, by default the record's, for its set point.
 
     The run starts in the model's equilibrium for the record's first u, and uses nothing else of
     u and y. Any sensor noise is left out.
     """
-    law = controller.law if isinstance(controller, ControllerModel) else controller
+    law = controller.law if isinstance(controller, HasLaw) else controller
     law = law or next(iter(record.controller), None)
     if law is None or record.r is None or (record.y.shape[1], record.u.shape[1]) != (1, 1):
         raise InputError("simulate_loop needs one loop with its reference, and a controller")
@@ -75,8 +75,8 @@ def simulate_loop(
     else:  # a plant that integrates rests at any level, so it is put at the set point
         basis = np.linalg.svd(np.eye(len(state)) - plant.a)[2][-1]
         state = state + basis * (r[0] - state[0]) / basis[0]
-    bias = controller.control_offset if isinstance(controller, ControllerModel) else None
-    bias = (bias or 0.0) + (law.on_reference.sum() - law.num.sum()) * plant.offset[0]
+    bias = getattr(controller, "control_offset", None) or 0.0
+    bias += (law.on_reference.sum() - law.num.sum()) * plant.offset[0]
     run = Run(np.full(len(r), record.u[0, 0]), y, past, 0, r, law, bias)
     found = respond(run, np.column_stack([plant.a, plant.b, plant.drift])[None], state[None])
     if not np.isfinite(found.y).all():

@@ -9,8 +9,9 @@ from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import add, multiply, stabilise
 from ...core.maths.regression import inverse_gram, joined, mark_undetermined, sandwich
 from ...core.models.continuous import ContinuousModel
+from ...core.models.forms import sampled_fraction
 from ...core.models.process import ProcessModel
-from .problem import Problem, sampled_fraction
+from .problem import Problem
 
 _ONE = np.ones(1)
 

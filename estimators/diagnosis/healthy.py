@@ -9,12 +9,12 @@ from ...core.arrays import Array
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import evaluate, pad, root_radius
 from ...core.maths.regression import least_squares
+from ...core.models.forms import sampled_fraction
 from ...core.record import Record
 from ..continuous.closed_loop import LoopDecomposition
 from ..continuous.filters import FilteredEquation
 from ..continuous.output_error import OutputError, ranked
 from ..continuous.partial_moments import start_values
-from ..continuous.problem import sampled_fraction
 from .isolation import white_noise
 from .tracking import Tracker
 

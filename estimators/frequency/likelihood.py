@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -54,6 +54,8 @@ def _colour(errors: Array, kept: Array) -> Array:
 
 class _BandLimited(LinearEstimator[M], Constrained):
     needs = ("one input", "one output")
+    offset_in_equation: ClassVar[bool] = True
+    """Whether the offset passes through 1/A, or is added to the output."""
 
     band: Interval | None = None
     """[low, high] in rad/s; everything between 0 and the Nyquist frequency if left out."""
@@ -177,7 +179,7 @@ class _BandLimited(LinearEstimator[M], Constrained):
         model = self._model(discrete, best.theta, ratio)
         if self.offset:  # a mean under a Hann taper has 3/2 the variance of a plain one
             static = discrete.c.sum() / (discrete.d.sum() or 1e-12)
-            if isinstance(model, ContinuousModel):
+            if not self.offset_in_equation:
                 static /= discrete.a.sum() or 1e-12
             power = slow_power * static**2 * discrete.noise_variance
             covariance[-1, -1] += 1.5 * power / sum(map(len, records))
@@ -221,6 +223,7 @@ class ContinuousFrequencyML(_BandLimited[ContinuousModel]):
     """
 
     kind = "continuous-frequency-ml"
+    offset_in_equation = False
 
     zeros: Order = 0
     """The order of the numerator, below `poles`."""

@@ -105,7 +105,7 @@ class GreyBox(Estimator[GreyBoxModel]):
         last, moved = results[-1], np.union1d(free, searched)
         assessment = assess(last.cost, last.theta, moved, np.setdiff1d(searched, free))
         fields = model_fields(results, assessment, assessment.names)
-        return GreyBoxModel(**fields, states=tuple(own[0])).with_equations(self.equations)
+        return GreyBoxModel(**fields, states=tuple(own[0]), function=self.equations)
 
 
 def _described(value: Any) -> Any:

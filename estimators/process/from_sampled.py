@@ -6,9 +6,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.models.base import Model
-from ...core.models.dynamics import Dynamics
-from ...core.models.forms import constant_of, fraction_of
-from ...core.models.polynomial import PolynomialModel
+from ...core.models.forms import path_by_path
 from ...core.models.process import ProcessModel
 
 
@@ -21,11 +19,14 @@ def first_order_plus_delay(model: Model) -> ProcessModel:
 
     Examples
     --------
+    >>> from plantbench.core import PolynomialModel
     >>> process = first_order_plus_delay(PolynomialModel(a=[1, -0.5], b=[0, 0, 0, 1.0], dt=2.0))
     >>> {name: round(value, 3) for name, value in process.parameters.items()}
     {'gain': 2.0, 'tp1': 2.885, 'dead_time': 4.0}
     """
-    model = _path_by_path(model)
+    if not isinstance(model, Model) or model.linear is None or model.shape[0] != 1:
+        raise InputError(f"expected a linear model with one output, found {model!r}")
+    model = path_by_path(model.linear)
     gains, time_constants, dead_times = [], [], []
     for b, f, nk in zip(model.b, model.f, model.nk, strict=True):
         den, terms = np.convolve(model.a, f), b[nk:]
@@ -53,18 +54,4 @@ def first_order_plus_delay(model: Model) -> ProcessModel:
         dt=model.dt,
         operating_input=model.operating_input,
         details=model.details,
-    ).named_as(model)
-
-
-def _path_by_path(model: Model) -> PolynomialModel:
-    if isinstance(model, PolynomialModel):
-        return model
-    if not isinstance(model, Dynamics) or model.shape[0] != 1:
-        raise InputError(f"expected a linear model with one output, found {model!r}")
-    system = model.without_noise()
-    paths = [system.realisation().channel(0, index) for index in range(model.shape[1])]
-    b, f = zip(*map(fraction_of, paths), strict=True)
-    offset = constant_of(system, 0).gain().item()
-    return PolynomialModel(
-        b=b, f=f, offset=offset or None, dt=model.dt, operating_input=system.operating_input
     ).named_as(model)

@@ -8,8 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.maths.regression import inverse_gram, mark_undetermined, sandwich
 from ...core.maths.scaling import Scaling
-from ...core.models.integrating import IntegratingModel
-from ...core.models.process import ProcessModel
+from ...core.models.process import IntegratingModel, ProcessModel
 from ..numerics.pem.structure import monic
 from ..numerics.search import Minimum, forward_differences
 from .problem import Problem

@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.criteria import Z95
 from ...core.models.base import Model
-from ...core.models.dynamics import Dynamics
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
-from ...core.models.stacked import StackedModel, is_linear
 from .responses import step_responses
 from .results import Findings
 
@@ -62,8 +60,8 @@ class PathFigures:
 
 def _steady_gains(found: Findings) -> Array:
     """A nonlinear model's are those of small steps about the mean input."""
-    if isinstance(found.model, Dynamics) and is_linear(found.model):
-        return found.model.dc_gain()
+    if linear := found.model.linear:
+        return linear.dc_gain()
     steps = step_responses(found.model, found, share=0.1)
     drift = np.abs(steps[-1] - steps[len(steps) * 3 // 4])
     return np.where(drift <= 0.02 * np.abs(steps).max(axis=0), steps[-1], np.nan)
@@ -83,12 +81,11 @@ def figures(found: Findings) -> list[PathFigures]:
     if found.best.name == "mean":
         return []
     if found.process is not None:
-        parts = found.process.parts if isinstance(found.process, StackedModel) else [found.process]
+        parts = cast("tuple[ProcessModel, ...]", found.process.by_output)
         return [
             _of_process(part, index, output, name)
             for part, output in zip(parts, outputs, strict=True)
             for index, name in enumerate(inputs)
-            if isinstance(part, ProcessModel)
         ]
     values = _steady_gains(found)
     halves, lags = _halves(found.model, values), _slowest(found.model)
@@ -132,15 +129,15 @@ def _of_process(model: ProcessModel, index: int, output: str, name: str) -> Path
 
 def _halves(model: Model, values: Array) -> Array:
     has_band = model.covariance is not None and len(model.parameters) <= _MOST_PARAMETERS
-    if has_band and isinstance(model, Dynamics) and is_linear(model):
-        return np.asarray(model.dc_gain_band().upper - values)
+    if has_band and model.linear:
+        return np.asarray(model.linear.dc_gain_band().upper - values)
     return np.full(values.shape, np.nan)
 
 
 def _slowest(model: Model) -> tuple[Figure, ...]:
     """Of a linear model's modes, whichever path they belong to."""
-    if not (isinstance(model, Dynamics) and is_linear(model) and model.pole_radius):
+    if not (model.linear and model.pole_radius):
         return ()
-    poles = np.linalg.eigvals(model.without_noise().a)
+    poles = np.linalg.eigvals(model.linear.without_noise().a)
     radii = np.sort(np.abs(poles[(poles.imag >= 0) & (np.abs(poles) > 0.1) & (np.abs(poles) < 1)]))
     return tuple(Figure(-model.dt / math.log(each)) for each in radii[::-1][:_SLOWEST_SHOWN])

@@ -11,12 +11,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import DivergedError, EstimationError, NotApplicableError, SettingError
 from ...core.models.base import Model
-from ...core.models.block_oriented import BlockOrientedModel
-from ...core.models.continuous import ContinuousModel
-from ...core.models.dynamics import Dynamics
-from ...core.models.linear import LinearModel
+from ...core.models.capabilities import HasBlocks
+from ...core.models.forms import path_by_path
 from ...core.models.polynomial import PolynomialModel, as_polynomial
-from ...core.models.stacked import StackedModel, is_linear, stacked
+from ...core.models.stacked import stacked
 from ...core.models.static_maps import StaticMap
 from ...core.record import Record
 from ...estimators.auto.samples import liveliest
@@ -86,13 +84,13 @@ def twin(found: Findings, name: str = "twin") -> Scenario:
 
 
 def _can_run(model: Model) -> bool:
-    if isinstance(model, BlockOrientedModel):
-        linear = [block for block in model.blocks if isinstance(block, PolynomialModel)]
-        return model.shape[0] == len(linear) == 1
-    if not (isinstance(model, Dynamics) and is_linear(model)):
+    if isinstance(model, HasBlocks):
+        return model.shape[0] == len(model.filters) == 1
+    if model.linear is None:
         return False
-    is_polynomial = model.shape[0] == 1 and isinstance(model, PolynomialModel | ContinuousModel)
-    return is_polynomial or len(model.without_noise().a) <= _MOST_STATES
+    # A polynomial plant holds a long delay in its coefficients, and needs no state for it.
+    is_short = model.shape[0] == 1 and model.comparable and len(model.parameters) <= _MOST_STATES
+    return is_short or len(model.linear.without_noise().a) <= _MOST_STATES
 
 
 def _entry(rated: Rated, record: Record) -> Table:
@@ -163,16 +161,14 @@ def _replay(signals: Array) -> list[Table]:
 
 def _plant(model: Model, half: Stretch, level: Array) -> Table:
     errors = half.errors(model)
-    if isinstance(model, BlockOrientedModel):
+    if isinstance(model, HasBlocks):
         return _with_maps(model, half, level, errors[:, 0])
     if model.shape[0] == 1:
         return _polynomial(_with_noise(model, errors[:, 0]))
-    if isinstance(model, StackedModel):
-        parts = list(map(_with_noise, model.parts, errors.T))
-        system = stacked(parts).state_space()
-        variances = np.array([part.noise_variance for part in parts])
-    elif isinstance(model, LinearModel):
-        system, variances = model.state_space(), np.diag(np.asarray(model.noise_variance))
+    if len(model.by_output) > 1:
+        model = stacked(list(map(_with_noise, model.by_output, errors.T)))
+    linear: Any = model.linear
+    system, variances = linear.state_space(), np.diag(linear.noise_variance)
     matrices = {name: getattr(system, name) for name in "abcdk"}
     if not len(system.a):  # static gains alone; the plant needs a state
         matrices |= {"a": [[0.0]], "b": 0 * system.d[:1], "c": 0 * system.d[:, :1], "k": None}
@@ -181,25 +177,15 @@ def _plant(model: Model, half: Stretch, level: Array) -> Table:
 
 def _with_noise(model: Model, errors: Array) -> PolynomialModel:
     """The sampled form without offset; a model without a noise model gets one for its errors."""
-    if isinstance(model, ContinuousModel):  # path by path, which keeps each input's poles apart
-        lates = model.dead_time or [0.0] * len(model.num)
-        paths = [
-            _sampled(ContinuousModel(num=[num], den=[den], dead_time=[late], dt=model.dt))
-            for num, den, late in zip(model.num, model.den, lates, strict=True)
-        ]
-        model = PolynomialModel(b=[p.b[0] for p in paths], f=[p.f[0] for p in paths], dt=model.dt)
-    found = replace(_sampled(model), offset=None, covariance=None, operating_input=None)
+    if model.linear and model.linear.is_continuous:
+        model = path_by_path(model.linear)
+    if (found := as_polynomial(model)) is None:
+        raise EstimationError(f"a {type(model).__name__} has no polynomial form")
+    found = replace(found, offset=None, covariance=None, operating_input=None)
     if len(found.a) + len(found.c) + len(found.d) > 3:
         return replace(found, noise_variance=float(np.ravel(found.noise_variance or 0.0)[0]))
     d, deviation = colour(errors)
     return replace(found, d=d, noise_variance=deviation**2)
-
-
-def _sampled(model: Model) -> PolynomialModel:
-    found = as_polynomial(model)
-    if found is None:
-        raise EstimationError(f"a {type(model).__name__} has no polynomial form")
-    return found
 
 
 def _polynomial(model: PolynomialModel) -> Table:
@@ -211,26 +197,23 @@ def _polynomial(model: PolynomialModel) -> Table:
     }  # fmt: skip
 
 
-def _with_maps(model: BlockOrientedModel, half: Stretch, level: Array, errors: Array) -> Table:
+def _with_maps(model: HasBlocks, half: Stretch, level: Array, errors: Array) -> Table:
     """Each map as points over the range that the first half visits."""
 
     def points(curve: StaticMap, seen: Array, centre: float) -> list[Array]:
         x = np.unique(np.append(np.linspace(seen.min(), seen.max(), _POINTS), centre).round(12))
         return [x - centre, curve(x) - curve(centre)]
 
-    def maps(layer: Sequence[Any]) -> list[StaticMap]:
-        return [block for block in layer if isinstance(block, StaticMap)]
-
     u = np.vstack([part.u for part in half.parts])
-    linear = next(block for block in model.blocks if isinstance(block, PolynomialModel))
+    linear = model.filters[0]
     table = _polynomial(_with_noise(linear, errors)) | {"kind": "hammerstein-wiener"}
-    if first := maps(model.layers[0]):
+    if first := model.input_maps:
         table["input_maps"] = list(map(points, first, u.T, level))
         u, level = (
             np.array([curve(x) for curve, x in zip(first, signal.T, strict=True)]).T
             for signal in (u, level)
         )
-    for curve in maps(model.layers[-1]):
+    for curve in model.output_maps:
         resting = replace(linear, operating_input=level)
         inner = resting.simulate(np.vstack([level, u]))[:, 0]
         table["output_map"] = points(

@@ -4,12 +4,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar, cast
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.models.base import Estimate, Model
+from ...core.models.dynamics import Dynamics
 from ...core.record import Record
 from ...core.registry import Registry
 from ...core.settings import Settings
@@ -111,6 +112,17 @@ class Outcome:
     def parameters(self) -> dict[str, float]:
         return self.estimate.parameters
 
+    @property
+    def model(self) -> Model | None:
+        """The estimate, if it is a model of the plant."""
+        is_model = self.target == "plant" and isinstance(self.estimate, Model)
+        return cast("Model", self.estimate) if is_model else None
+
+    @property
+    def linear(self) -> Dynamics | None:
+        """The same, if it is linear."""
+        return None if self.model is None else self.model.linear
+
     @cached_property
     def answer(self) -> Answer | None:
         """Its run in the validation; None for an estimate that is no model."""
@@ -123,9 +135,8 @@ class Outcome:
     def true_values(self) -> dict[str, float]:
         """The true value of each parameter that has one."""
         truth = self.evidence.truth
-        if self.target == "plant":
-            return self.estimate.counterparts(truth.model, truth.parameters)
-        return self.estimate.counterparts(None, truth.parameters)
+        system = truth.model if self.target == "plant" else None
+        return self.estimate.counterparts(system, truth.parameters)
 
 
 class Metric(Settings):

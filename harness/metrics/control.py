@@ -39,10 +39,10 @@ def _spreads(record: Record) -> tuple[Array, Array]:
 
 def _models(outcome: Outcome) -> tuple[LinearModel, LinearModel] | None:
     """The estimate and the true plant, if both are linear models at one period."""
-    model, plant = outcome.estimate, outcome.evidence.truth.model
-    if not isinstance(model, LinearModel) or plant is None or model.dt != plant.dt:
+    model, plant = outcome.linear, outcome.evidence.truth.model
+    if model is None or plant is None or model.dt != plant.dt:
         return None
-    return model, plant
+    return model.state_space(), plant
 
 
 class ControlCost(Designed):

@@ -4,7 +4,8 @@ import math
 from abc import abstractmethod
 
 from ...core.errors import EstimationError
-from ...core.models.diagnosis import Alarm, Diagnosis
+from ...core.models.capabilities import HasAlarms
+from ...core.models.diagnosis import Alarm
 from ...core.settings import Positive
 from ...plants.truth import Event
 from .base import Metric, Outcome
@@ -17,7 +18,7 @@ def first_fault(outcome: Outcome) -> Event | None:
 
 def _alarms(outcome: Outcome) -> list[Alarm]:
     """Those of the first record, which the truth describes."""
-    if not isinstance(outcome.estimate, Diagnosis):
+    if not isinstance(outcome.estimate, HasAlarms):
         found = type(outcome.estimate).__name__
         raise EstimationError(f"a fault detector returns a Diagnosis, found a {found}")
     alarms = [alarm for alarm in outcome.estimate.alarms if alarm.experiment == 0]

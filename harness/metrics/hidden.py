@@ -1,15 +1,21 @@
 """Scores of what an estimate says about signals and events that nobody measured."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.models.greybox import GreyBoxModel
-from ...core.models.regenerative.model import RegenerativeModel
+from ...core.models.capabilities import Physical
+from ...core.models.regenerative.equations import SPANS
 from .base import Metric, Outcome
 
 
 def _rms(errors: Array) -> float:
     return float(np.sqrt(np.mean(errors**2)))
+
+
+def _signals(outcome: Outcome) -> Mapping[str, Array]:
+    return outcome.estimate.signals if isinstance(outcome.estimate, Physical) else {}
 
 
 class SignalError(Metric):
@@ -22,12 +28,10 @@ class SignalError(Metric):
     better = "lower"
 
     def score(self, outcome: Outcome) -> dict[str, float]:
-        if not isinstance(outcome.estimate, GreyBoxModel):
-            return {}
         true = outcome.evidence.truth.signals
         return {
             f"signal_error:{name}": _rms(signal - true[name])
-            for name, signal in outcome.estimate.signals.items()
+            for name, signal in _signals(outcome).items()
             if name in true and signal.shape == true[name].shape
         }
 
@@ -40,11 +44,12 @@ class SwitchError(Metric):
 
     def score(self, outcome: Outcome) -> float | None:
         model, true = outcome.estimate, outcome.evidence.truth.parameters
-        names = [name for name in true if name.startswith("switch")]
-        if not isinstance(model, RegenerativeModel) or not names:
+        names = [f"switch{span}" for spans in SPANS for span in spans if f"switch{span}" in true]
+        values = model.values if isinstance(model, Physical) else {}
+        if not (names and values.keys() >= {"period", *names}):
             return None
-        period = model.values["period"]
-        errors = np.array([model.values[name] - true[name] for name in names])
+        period = values["period"]
+        errors = np.array([values[name] - true[name] for name in names])
         return _rms((errors + period / 2) % period - period / 2)
 
 
@@ -64,11 +69,11 @@ class WeldError(Metric):
     better = "lower"
 
     def score(self, outcome: Outcome) -> float | None:
-        model = outcome.estimate
-        if not isinstance(model, RegenerativeModel) or not (within := _in_welds(outcome)).any():
+        found = _signals(outcome).get("weld_disturbance")
+        if found is None or not (within := _in_welds(outcome)).any():
             return None
         true = outcome.evidence.truth.signals["weld_disturbance"]
-        return _rms((model.signals["weld_disturbance"] - true)[within])
+        return _rms((found - true)[within])
 
 
 class WindowOverlap(Metric):
@@ -78,8 +83,8 @@ class WindowOverlap(Metric):
     better = "higher"
 
     def score(self, outcome: Outcome) -> float | None:
-        model, truth = outcome.estimate, outcome.evidence.truth
-        if not isinstance(model, RegenerativeModel) or "weld_disturbance" not in truth.signals:
+        window = _signals(outcome).get("weld_window")
+        if window is None or "weld_disturbance" not in outcome.evidence.truth.signals:
             return None
-        true, found = _in_welds(outcome), model.signals["weld_window"][:, 0] > 0
+        true, found = _in_welds(outcome), window[:, 0] > 0
         return float((true & found).sum() / (true | found).sum()) if (true | found).any() else 1.0

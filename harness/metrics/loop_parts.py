@@ -3,9 +3,7 @@
 import numpy as np
 
 from ...core.maths.criteria import relative_error
-from ...core.maths.polynomials import evaluate
-from ...core.models.controller import ControllerModel
-from ...core.models.power import PowerModel
+from ...core.models.capabilities import HasLaw, ReadsPower
 from .base import Metric, Outcome
 
 
@@ -22,12 +20,10 @@ class ControllerError(Metric):
     def score(self, outcome: Outcome) -> float | None:
         model, evidence = outcome.estimate, outcome.evidence
         laws = evidence.record.controller
-        if not isinstance(model, ControllerModel) or not laws:
+        if not isinstance(model, HasLaw) or not laws:
             return None
-        shift = np.exp(-1j * evidence.omega * evidence.record.dt)
-        found, true, *others = (
-            evaluate(law.num, shift) / evaluate(law.den, shift) for law in (model.law, *laws)
-        )
+        angle = evidence.omega * evidence.record.dt
+        found, true, *others = (law.response(angle) for law in (model.law, *laws))
         alike = all(np.array_equal(other, true) for other in others)
         return relative_error(found, true) if alike else None
 
@@ -44,7 +40,7 @@ class PowerError(Metric):
 
     def score(self, outcome: Outcome) -> float | None:
         model, evidence = outcome.estimate, outcome.evidence
-        if not isinstance(model, PowerModel) or evidence.scenario.is_measured:
+        if not isinstance(model, ReadsPower) or evidence.scenario.is_measured:
             return None
         power = evidence.validation.channels.get("power")
         if power is None or not (on := power > 0).any():

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.maths.criteria import Z95
+from ...core.models.base import Model
 from ...core.models.polynomial import PolynomialModel, as_polynomial
 from ...design.bounds import information_matrix, invert_information
 from ...plants.engine.streams import Streams
@@ -83,36 +84,39 @@ class Efficiency(Metric):
     better = "higher"
 
     def score(self, outcome: Outcome) -> dict[str, float]:
-        estimate, evidence = outcome.estimate, outcome.evidence
-        if not isinstance(estimate, PolynomialModel) or not outcome.true_values:
+        estimate, evidence = outcome.model, outcome.evidence
+        if estimate is None or not outcome.true_values:
             return {}
-        key = ("bound", *outcome.parameters)
+        key = ("bound", estimate.delay, *outcome.parameters)
         return evidence.for_this_plant(key, lambda: _bounds(evidence, estimate))
 
 
-def _bounds(evidence: Evidence, estimate: PolynomialModel) -> dict[str, float]:
+def _bounds(evidence: Evidence, estimate: Model) -> dict[str, float]:
     """The bound of the true structure, carried over to the estimate's parameters."""
     true = as_polynomial(evidence.truth.model)
     if true is None or not evidence.truth.plant.linear or evidence.scenario.faults:
         return {}
     if any(getattr(evidence.truth.plant, "initial_state", None) or ()):
         return {}
-    if estimate.offset is None and not true.offset:
+    levels = {name for name, role in estimate.roles.items() if role == "level"}
+    if not levels and not true.offset:
         true = replace(true, offset=None)
+    values, centre = np.array(list(true.parameters.values())), estimate.counterparts(true, {})
+    if not centre:  # its parameters do not follow from a polynomial model
+        return {}
     try:
         bound = invert_information(_information(evidence, true))
     except InputError:  # limits, no noise, an unstable predictor or too little excitation
         return {}
-    values, centre = np.array(list(true.parameters.values())), estimate.counterparts(true, {})
     jacobian = np.zeros((len(centre), len(values)))
     for index, step in enumerate(1e-6 * np.diag(np.where(values, np.abs(values), 1))):
         moved = estimate.counterparts(true.with_values(values + step), {})
-        if moved.keys() - {"offset"} != centre.keys() - {"offset"}:
+        if moved.keys() - levels != centre.keys() - levels:
             return {}  # the estimate's structure knows a zero that the true one leaves free
         changes = [moved.get(name, value) - value for name, value in centre.items()]
         jacobian[:, index] = np.array(changes) / step[index]
     variances = zip(centre, np.diag(jacobian @ bound @ jacobian.T).tolist(), strict=True)
-    return {f"bound:{name}": value for name, value in variances if value > 0 and name != "offset"}
+    return {f"bound:{name}": value for name, value in variances if value > 0 and name not in levels}
 
 
 def _information(evidence: Evidence, true: PolynomialModel) -> Array:

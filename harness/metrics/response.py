@@ -4,18 +4,15 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.criteria import fit_percent, relative_error
-from ...core.models.base import Model
-from ...core.models.linear import LinearModel
 from ...core.models.polynomial import as_polynomial
 from .base import Metric, Outcome
 
 
 def estimated_response(outcome: Outcome) -> Array | None:
     """The estimate's response on the scenario's band, or None if it has none."""
-    if outcome.target != "plant" or not isinstance(outcome.estimate, Model):
-        return None
+    model = outcome.model
     with np.errstate(all="ignore"):
-        return outcome.estimate.sampled_response(outcome.evidence.omega)
+        return None if model is None else model.sampled_response(outcome.evidence.omega)
 
 
 class ResponseError(Metric):
@@ -62,8 +59,8 @@ class DelayCorrect(Metric):
     better = "higher"
 
     def score(self, outcome: Outcome) -> float | None:
-        model, true = outcome.estimate, outcome.evidence.truth.model
-        if not isinstance(model, LinearModel) or model.delay is None or true is None:
+        model, true = outcome.model, outcome.evidence.truth.model
+        if model is None or model.delay is None or true is None:
             return None
         sampled = outcome.evidence.for_this_plant("polynomial", lambda: as_polynomial(true))
         if sampled is None or not model.runs_at(true.dt):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...core.maths.selection import vaf_percent
-from ...core.models.linear import LinearModel
 from .base import Metric, Outcome
 
 
@@ -15,8 +14,8 @@ class OrderCorrect(Metric):
     usual = False
 
     def score(self, outcome: Outcome) -> float | None:
-        model, truth = outcome.estimate, outcome.evidence.truth
-        if not isinstance(model, LinearModel) or truth.model is None or not truth.plant.linear:
+        model, truth = outcome.linear, outcome.evidence.truth
+        if model is None or truth.model is None or not truth.plant.linear:
             return None
         return float(len(model.state_space().a) == len(truth.model.state_space().a))
 

@@ -1,18 +1,18 @@
 """What takes an estimate's place: no data, the prior, a spoiled copy, the truth."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...core.maths.scaling import Scaling
-from ...core.models.base import Estimate, Model
+from ...core.models.base import Model
+from ...core.models.capabilities import HasLaw, Physical
 from ...core.models.controller import ControllerModel
 from ...core.models.diagnosis import Alarm, Diagnosis
-from ...core.models.greybox import GreyBoxModel
-from ...core.models.linear import LinearModel, StateSpaceModel
+from ...core.models.linear import StateSpaceModel
 from ...core.models.polynomial import PolynomialModel
-from ...core.models.power import PowerModel
 from ...core.record import Record
 from ...plants.engine.streams import Streams
 from ..metrics.base import Outcome
@@ -28,63 +28,18 @@ _MOST_POLES, _LONGEST_DELAY = 4, 10
 _ALARMS = 1000
 
 
-def rebuilt(estimate: Estimate, changes: Mapping[str, float]) -> Estimate:
-    """With other values for some parameters. Raises `NotApplicableError` if it has no such form."""
-    if isinstance(estimate, GreyBoxModel):
-        changed = replace(estimate, values={**estimate.values, **changes})
-        return changed.with_equations(estimate.equations)
-    values = np.array(list({**estimate.parameters, **changes}.values()))
-    if isinstance(estimate, PowerModel):
-        return replace(estimate, power_slope=values[0], power_offset=values[1])
-    if isinstance(estimate, ControllerModel):
-        num, den, _ = np.split(values, np.cumsum([len(estimate.num), len(estimate.den) - 1]))
-        return replace(estimate, num=num, den=np.append(1, den))
-    return estimate.with_values(values)
-
-
-def spoil(estimate: Estimate, share: float) -> Estimate:
-    """With a share of each value. An alarm gets another cause and zone, and a later time."""
-    if isinstance(estimate, Diagnosis):
-        return replace(estimate, alarms=[_spoiled_alarm(each, share) for each in estimate.alarms])
-    found = rebuilt(estimate, {name: share * value for name, value in estimate.parameters.items()})
-    if isinstance(found, GreyBoxModel):
-        signals = {
-            name: share * signal + (1 - share) * signal.mean(axis=0)
-            for name, signal in found.signals.items()
-        }
-        return replace(found, signals=signals).with_equations(found.equations)
-    if isinstance(found, LinearModel) and found.pole_radius > 1:
-        # A run that overflows would trip any limit, so this one loses gain alone.
-        assert isinstance(estimate, LinearModel)
-        system = estimate.state_space()
-        return replace(system, b=share * system.b, d=share * system.d)
-    return found
-
-
-def _spoiled_alarm(alarm: Alarm, share: float) -> Alarm:
-    return replace(
-        alarm,
-        time=alarm.time / share,
-        causes=("something else",),
-        zone=None if alarm.zone is None else alarm.zone + 1,
-        onset=alarm.onset and alarm.onset / share,
-        size=alarm.size and alarm.size * share,
-        wasted_energy=alarm.wasted_energy and alarm.wasted_energy * share,
-    )
-
-
 def _draws(outcome: Outcome, name: str) -> np.random.Generator:
     return Streams(outcome.evidence.seed).below("shams").generator(name)
 
 
 def _spoiled(outcome: Outcome) -> Outcome:
-    estimate = spoil(outcome.estimate, _draws(outcome, "spoiled").uniform(*_KEPT))
+    estimate = outcome.estimate.spoiled(_draws(outcome, "spoiled").uniform(*_KEPT))
     return replace(outcome, estimate=estimate, seconds=_SLOWER * outcome.seconds)
 
 
 def _no_data(outcome: Outcome) -> Outcome | None:
     """A random stable model, which has only the levels and the spreads of the signals."""
-    if outcome.target != "plant" or not isinstance(outcome.estimate, Model):
+    if outcome.model is None:
         return None
     record, draws = outcome.evidence.record, _draws(outcome, "no data")
     u, y = (Scaling.of([signal], centred=True) for signal in (record.u, record.y))
@@ -117,7 +72,7 @@ def _no_data(outcome: Outcome) -> Outcome | None:
 
 def _mistaken(make: Callable[[Record], Model]) -> Callable[[Outcome], Outcome | None]:
     def sham(outcome: Outcome) -> Outcome | None:
-        if outcome.target != "plant" or not isinstance(outcome.estimate, Model):
+        if outcome.model is None:
             return None
         return replace(outcome, estimate=make(outcome.evidence.record))
 
@@ -135,23 +90,23 @@ def _truth(outcome: Outcome) -> Outcome | None:
     truth = evidence.truth
     if evidence.scenario.is_measured:
         return None
-    if isinstance(estimate, Diagnosis):
+    if outcome.target == "fault":
         alarms = []
         if fault := first_fault(outcome):
             causes = [fault.details["cause"]] if "cause" in fault.details else []
             alarms = [Alarm(time=fault.start, causes=causes, zone=fault.details.get("zone"))]
         return replace(outcome, estimate=Diagnosis(alarms=alarms))
-    if isinstance(estimate, GreyBoxModel):
+    if isinstance(estimate, Physical):
         signals = {name: truth.signals.get(name, own) for name, own in estimate.signals.items()}
         values = {name: truth.parameters.get(name, own) for name, own in estimate.values.items()}
-        exact = replace(estimate, values=values, signals=signals)
-        return replace(outcome, estimate=exact.with_equations(estimate.equations))
-    if isinstance(estimate, ControllerModel) and evidence.record.controller:
+        exact: dict[str, Any] = {"values": values, "signals": signals}
+        return replace(outcome, estimate=replace(estimate, **exact))
+    if isinstance(estimate, HasLaw) and evidence.record.controller:
         law = evidence.record.controller[0]
         return replace(outcome, estimate=ControllerModel(num=law.num, den=law.den))
     if outcome.target != "plant" or truth.model is None:
         known = outcome.true_values
-        return replace(outcome, estimate=rebuilt(estimate, known)) if known else None
+        return replace(outcome, estimate=estimate.changed(known)) if known else None
     found = replace(outcome, estimate=truth.model)
     # The gates use the estimate's names, which may mean something else in the true structure.
     found.parameters = found.true_values = outcome.true_values
@@ -160,7 +115,7 @@ def _truth(outcome: Outcome) -> Outcome | None:
 
 def _alarming(count: int) -> Callable[[Outcome], Outcome | None]:
     def detector(outcome: Outcome) -> Outcome | None:
-        if not isinstance(outcome.estimate, Diagnosis):
+        if outcome.target != "fault":
             return None
         times = np.linspace(0, outcome.evidence.record.time[-1], count).tolist()
         return replace(outcome, estimate=Diagnosis(alarms=[Alarm(time=time) for time in times]))

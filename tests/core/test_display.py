@@ -95,6 +95,6 @@ def test_nothing_imports_matplotlib_before_a_plot():
     code = (
         "import sys, plantbench.core, plantbench.estimators;"
         "plantbench.core.ProcessModel(gain=[1], tp=[1])._repr_html_();"
-        "sys.exit(any('matplotlib' in name or 'core.plots' in name for name in sys.modules))"
+        "sys.exit(any('matplotlib' in name for name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

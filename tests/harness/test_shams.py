@@ -10,7 +10,6 @@ from plantbench.harness.metrics.base import Evidence, Outcome
 from plantbench.harness.metrics.response import ResponseError
 from plantbench.harness.plan import plan
 from plantbench.harness.shams.scoring import ShamScores, with_shams
-from plantbench.harness.shams.stand_ins import spoil
 from plantbench.harness.trial import run_trial
 from plantbench.reports.html import html
 from plantbench.scenarios import load
@@ -92,4 +91,4 @@ def test_a_sham_that_cannot_be_scored_trips_nothing():
 def test_spoiling_keeps_a_model_stable(seed):
     poles = np.random.default_rng(seed).uniform(0.5, 0.99, 6)
     model = PolynomialModel(a=np.poly(poles), b=[np.array([0, 1.0])])
-    assert spoil(model, 0.5).pole_radius < 1
+    assert model.spoiled(0.5).pole_radius < 1

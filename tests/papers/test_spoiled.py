@@ -6,7 +6,6 @@ from importlib import import_module
 import pytest
 
 from plantbench.estimators.base import ESTIMATORS, Estimator
-from plantbench.harness.shams.stand_ins import spoil
 from plantbench.papers.study import Cell
 
 
@@ -37,7 +36,7 @@ def test_a_study_fails_with_spoiled_estimators(monkeypatch, part, fewer, kind, t
         return [c for c in cells if c.table == table and c.verdict is not c.documented]
 
     assert not surprises()
-    spoiled = lambda self, records: spoil(Estimator.fit(self, records), 0.75)  # noqa: E731
+    spoiled = lambda self, records: Estimator.fit(self, records).spoiled(0.75)  # noqa: E731
     monkeypatch.setattr(ESTIMATORS.kinds[kind], "fit", spoiled)
     found = surprises()
     assert found

@@ -23,7 +23,7 @@ from plantbench.core.models.bilinear import BilinearModel
 from plantbench.core.models.dynamics import Dynamics
 from plantbench.core.models.impulse_response import ImpulseResponseModel
 from plantbench.core.models.innovations import InnovationsModel
-from plantbench.core.models.integrating import IntegratingModel
+from plantbench.core.models.process import IntegratingModel
 from plantbench.core.models.stacked import StackedModel, stacked
 from plantbench.core.registry import classes_in
 from plantbench.estimators import ARX, OE, Estimator, Process, first_order_plus_delay

@@ -19,7 +19,7 @@ from plantbench.core import (
 )
 from plantbench.core.models.bilinear import BilinearModel
 from plantbench.core.models.block_oriented import BlockOrientedModel
-from plantbench.core.models.integrating import IntegratingModel
+from plantbench.core.models.process import IntegratingModel
 from plantbench.core.models.stacked import StackedModel
 from plantbench.estimators import ARX, EachOutput, MatrixARX
 
