@@ -4,7 +4,6 @@ import importlib
 import pkgutil
 from collections.abc import Iterator
 from functools import cached_property
-from types import ModuleType
 from typing import Any, Generic, TypeVar
 
 from pydantic import PlainValidator
@@ -17,17 +16,13 @@ S = TypeVar("S", bound=Settings)
 
 def classes_in(package: str, base: type) -> Iterator[Any]:
     """Every subclass of `base` that is defined in a package or below it."""
-    for module in _modules(importlib.import_module(package)):
+    root = importlib.import_module(package)
+    below = pkgutil.walk_packages(getattr(root, "__path__", []), f"{package}.")
+    for module in (root, *(importlib.import_module(found.name) for found in below)):
         for value in list(vars(module).values()):
             defined_here = isinstance(value, type) and value.__module__ == module.__name__
             if defined_here and issubclass(value, base):
                 yield value
-
-
-def _modules(module: ModuleType) -> Iterator[ModuleType]:
-    yield module
-    for found in pkgutil.iter_modules(getattr(module, "__path__", []), f"{module.__name__}."):
-        yield from _modules(importlib.import_module(found.name))
 
 
 class Registry(Generic[S]):

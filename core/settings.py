@@ -43,6 +43,7 @@ Order: TypeAlias = Annotated[int, Field(ge=0, le=10_000)]
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1)]
+PositiveShare: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Coefficients: TypeAlias = Annotated[tuple[float, ...], Field(min_length=1, max_length=2_000)]
 Monic: TypeAlias = Annotated[Coefficients, AfterValidator(_monic)]
 Rows: TypeAlias = Annotated[

@@ -1,18 +1,18 @@
 """Bilinear least squares."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import EstimationError
-from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
 from ..core.maths.scaling import Scaling
 from ..core.models.bilinear import BilinearModel
 from ..core.record import Record
 from ..core.settings import Count, Order
 from .base import Lags, PlantEstimator, Table
+from .numerics.fitting import scalings, with_covariance
 
 
 class BilinearARX(PlantEstimator[BilinearModel]):
@@ -36,8 +36,7 @@ class BilinearARX(PlantEstimator[BilinearModel]):
         return {"na": order, "nb": order, "nk": delays[0]}
 
     def _fit(self, records: Sequence[Record]) -> BilinearModel:
-        u = Scaling.of([record.u for record in records], self.offset)
-        y = Scaling.of([record.y for record in records], self.offset)
+        u, y = scalings(records, self.offset)
         first = max(self.na, self.nk + self.nb - 1)
         rows = joined([self._regressors(u.apply(r.u), y.apply(r.y), first) for r in records])
         target = joined([y.apply(record.y)[first:, 0] for record in records])
@@ -58,9 +57,7 @@ class BilinearARX(PlantEstimator[BilinearModel]):
             offset=float(offset[0] + y.centre[0]) if self.offset else None,
             operating_point=(float(u.centre[0]), float(y.centre[0])),
         )  # fmt: skip
-        lost = np.abs(units) @ undetermined > 0
-        covariance = mark_undetermined(variance * units @ inverse @ units.T, lost, model.parameters)
-        return replace(model, covariance=covariance)
+        return with_covariance(model, variance * units @ inverse @ units.T, units, undetermined)
 
     def _regressors(self, u: Array, y: Array, first: int) -> Array:
         outputs = lagged([(y[:, 0], range(1, self.na + 1))], first)
@@ -72,14 +69,8 @@ class BilinearARX(PlantEstimator[BilinearModel]):
 
     def _to_record_units(self, u: Scaling, y: Scaling) -> Array:
         """The matrix that multiplies out the centred and scaled equation."""
-        na, nb, (u0,), (y0,), (su,), (sy,) = (
-            self.na,
-            self.nb,
-            u.centre,
-            y.centre,
-            u.spread,
-            y.spread,
-        )
+        na, nb = self.na, self.nb
+        (u0,), (y0,), (su,), (sy,) = u.centre, y.centre, u.spread, y.spread
         by_output, by_input = np.kron(np.eye(na), np.ones(nb)), np.kron(np.ones(na), np.eye(nb))
         a, b, eta = slice(na), slice(na, na + nb), slice(na + nb, na + nb + na * nb)
         matrix = np.eye(na + nb + na * nb + self.offset)

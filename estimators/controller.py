@@ -6,7 +6,6 @@ See Hadid et al., "Soft Sensor Design for Power Measurement and Diagnosis in Ele
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError
 from ..core.maths.filtering import filtered
 from ..core.maths.polynomials import root_radius
-from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
 from ..core.maths.scaling import Scaling
 from ..core.models.controller import ControllerModel, GeneralControllerModel
 from ..core.record import Record
 from ..core.settings import Count, Interval, Order, Positive
 from .base import Estimator
-from .numerics.windup import fitted_observer
+from .numerics.fitting import with_covariance
+from .numerics.search import central_differences, minimise
 
 #: A scaled residual below this is the rounding of the arithmetic.
 _EXACT = 1e-9
@@ -96,10 +96,8 @@ class ControllerIdentification(Estimator[ControllerModel]):
     def _log(self, records: Sequence[Record]) -> "_Log":
         if self.set_point_weights is not None:
             return _Log(records, self, self.set_point_weights)
-        plain, order = (
-            _Log(records, self, False),
-            self.max_order if self.order is None else self.order,
-        )
+        plain = _Log(records, self, False)
+        order = self.max_order if self.order is None else self.order
         rows, free = plain.equations(order)
         if free.sum() <= 4 * len(rows) or (misfit := plain.misfit(order)) < _EXACT:
             return plain
@@ -231,21 +229,15 @@ class _Log:
         weights = np.zeros((len(theta), len(free)))
         weights[:, free] = jacobian @ inverse @ used[:-1]
         weights = filtered(model.den / np.linalg.norm(model.den), np.ones(1), weights[:, ::-1])
-        lost = np.abs(jacobian) @ undetermined > 0
         noise = np.sqrt(variance) + _EXACT
         limits = self.limits if self.given else self._confirmed(order, residuals, noise)
         clipped = joined([_whole_spells(u, limits, order) for u in self.raw])
-        observer = fitted_observer(residuals, clipped, model.den, noise)
+        observer = _fitted_observer(residuals, clipped, model.den, noise)
         if observer is not None and len(observer) > 1:
-            fields: dict[str, Any] = vars(model) | {"observer": observer}
-            model = GeneralControllerModel(**fields)
-        return replace(
-            model,
-            limits=limits,
-            anti_windup=observer is not None,
-            covariance=mark_undetermined(variance * weights @ weights.T, lost, model.parameters),
-            details={"order": order, "samples": int(free.sum())},
-        )
+            model = replace(GeneralControllerModel(**vars(model)), observer=observer)
+        details = {"order": order, "samples": int(free.sum())}
+        model = replace(model, limits=limits, anti_windup=observer is not None, details=details)
+        return with_covariance(model, variance * weights @ weights.T, jacobian, undetermined)
 
     def _confirmed(self, order: int, residuals: Array, noise: float) -> tuple[float, float] | None:
         """The limits that held u back. A rounded u also rests on its extremes, but by the law."""
@@ -286,3 +278,37 @@ def _resting_limits(u: Array, errors: Array) -> tuple[float, float] | None:
         for extreme, beyond in ((u.min(), -np.inf), (u.max(), np.inf))
     )
     return (low, high) if low < high and np.isfinite([low, high]).any() else None
+
+
+def _fitted_observer(misfit: Array, clipped: Array, den: Array, noise: float) -> Array | None:
+    """The `ControlLaw.observer` O that explains the samples just after a limit, if any does.
+
+    The misfit of the linear law is O w, where w is what the limits cut off. O = 1 is the
+    anti-windup that forgets w at once, and O = `den` is none.
+    """
+    order = len(den) - 1
+    recent = np.convolve(clipped, np.ones(order + 1))[: len(clipped)] > 0
+    released = recent & ~clipped
+    if not released.any():
+        return None
+
+    def left(tail: Array) -> Array:
+        cut, rest = np.zeros(len(misfit) + order), misfit.copy()
+        for k in np.flatnonzero(recent):
+            rest[k] -= tail[::-1] @ cut[k : k + order]
+            cut[k + order] = rest[k] * clipped[k]
+        return np.asarray(rest[released])
+
+    def explains(errors: Array) -> bool:
+        return bool(np.mean(errors**2) <= (3 * noise) ** 2)
+
+    if explains(misfit[released]):
+        return np.ones(1)
+    if released.sum() <= 2 * order or explains(left(den[1:])):
+        return None
+    found = minimise(
+        lambda tail: (left(tail), lambda: central_differences(left, tail, 1.0).T),
+        np.zeros(order),
+        max_iterations=30,
+    )
+    return np.append(1.0, found.theta) if explains(found.residuals) else None

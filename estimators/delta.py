@@ -5,23 +5,22 @@ plant data", sections 5 and 6.2.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import EstimationError, SettingError
+from ..core.errors import SettingError
 from ..core.maths.delta import sampling_zero_factor
 from ..core.maths.recursions import run_states
-from ..core.maths.regression import inverse_gram, joined, least_squares, mark_undetermined
-from ..core.maths.scaling import Scaling
+from ..core.maths.regression import inverse_gram, joined, least_squares
 from ..core.models.base import Model
 from ..core.models.continuous import ContinuousModel
 from ..core.models.delta import DeltaModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Positive
 from .base import Lags, LinearEstimator, Table
+from .numerics.fitting import check_length, scalings, with_covariance
 
 M = TypeVar("M", bound=Model)
 
@@ -88,14 +87,8 @@ class Delta(_DeltaEstimator[DeltaModel]):
         n, dt = self.poles, records[0].dt
         terms = max(n, self.zeros + 1) if self.sampling_zeros == "free" else self.zeros + 1
         size = n + terms + self.offset
-        spare = sum(len(record) - self.lag - n for record in records) - size
-        if spare < 1 or min(map(len, records)) <= self.lag + n:
-            raise EstimationError(
-                f"the record is too short: it has {min(map(len, records))} samples, and these "
-                f"orders need {self.lag + n + size // len(records) + 1}"
-            )
-        inputs = Scaling.of([record.u for record in records], self.offset)
-        output = Scaling.of([record.y for record in records], self.offset)
+        check_length(records, self.lag + n, size)
+        inputs, output = scalings(records, self.offset)
         rows = joined([
             self._equations(r.u[:, 0] - inputs.centre, r.y[:, 0] - output.centre, dt, terms)
             for r in records
@@ -112,14 +105,11 @@ class Delta(_DeltaEstimator[DeltaModel]):
             offset=float(values[-1]) if self.offset else None,
         )  # fmt: skip
         inverse, undetermined = inverse_gram(regressors)
-        variance = np.sum((target - theta @ regressors) ** 2) / spare
-        covariance = mark_undetermined(
-            variance * uncentre @ inverse @ uncentre.T,
-            np.abs(uncentre) @ undetermined > 0,
-            model.parameters,
-        )
+        variance = np.sum((target - theta @ regressors) ** 2) / (len(target) - size)
+        covariance = variance * uncentre @ inverse @ uncentre.T
+        stated = with_covariance(model, covariance, uncentre, undetermined)
         # Behind a prefilter the errors are far from white, and this covariance would flatter.
-        return model if self.bandwidth else replace(model, covariance=covariance)
+        return model if self.bandwidth else stated
 
     def _equations(self, u: Array, y: Array, dt: float, terms: int) -> Array:
         """One experiment's δ^n y, and below it the regressors."""

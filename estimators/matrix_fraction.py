@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ..core.maths.block_forms import latent_roots
-from ..core.maths.regression import inverse_gram, joined, lagged, least_squares, mark_undetermined
+from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
 from ..core.maths.scaling import Scaling
 from ..core.models.fractions import LeftFractionModel
 from ..core.models.free_run import prediction_errors
@@ -22,6 +22,7 @@ from ..core.record import Record
 from ..core.settings import Count, Order
 from .base import E, Lags, LinearEstimator, Table
 from .numerics.constraints import Constrained
+from .numerics.fitting import check_length, scalings, with_covariance
 from .numerics.matrix_noise import FilteredRegression, divide
 from .numerics.search import minimise
 from .review.bias import ITERATIONS, is_white, widened
@@ -57,13 +58,17 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
         return table | ({"nc": degree + 1} if hasattr(self, "nc") else {})
 
     def _fit(self, records: Sequence[Record]) -> LeftFractionModel:
-        problem = _Problem(records, self.na, self.nb, self.nk, 0, self.offset)
+        problem = self._problem(records, 0)
         regressors, target = joined(problem.known), joined(problem.targets)
         theta = _solve(regressors, target)
         variance = problem.variance(target - theta @ regressors)
         inverse, undetermined = inverse_gram(regressors)
         uncertainty = np.kron(variance, inverse), np.tile(undetermined, len(theta))
         return problem.model(theta, variance, uncertainty)
+
+    def _problem(self, records: Sequence[Record], nc: int) -> "_Problem":
+        u, y = scalings(records, self.offset)
+        return _Problem(records, self.na, self.nb, self.nk, nc, self.offset, u, y)
 
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
         """Coloured errors widen the covariance by the bias that they cause, as for `ARX`."""
@@ -105,7 +110,7 @@ class MatrixARMAX(MatrixARX, Constrained):
             raise SettingError("refine", "must be true for fixed and bounds, which need the search")
 
     def _fit(self, records: Sequence[Record]) -> LeftFractionModel:
-        problem = _Problem(records, self.na, self.nb, self.nk, self.nc, self.offset)
+        problem = self._problem(records, self.nc)
         theta = problem.regress(problem.long_residuals())
         if self.refine:
             return self._search(problem, theta)
@@ -168,15 +173,11 @@ class _Problem:
     nk: int
     nc: int
     offset: bool
+    u: Scaling
+    y: Scaling
 
     def __post_init__(self) -> None:
-        lengths = [len(record) - self.memory for record in self.records]
-        if min(lengths) < 1 or sum(lengths) < self.size + self.outputs:
-            needed = self.memory + -(-(self.size + self.outputs) // len(lengths))
-            raise EstimationError(
-                f"the record is too short: it has {min(lengths) + self.memory} samples, and these "
-                f"orders need {needed}"
-            )
+        check_length(self.records, self.memory, self.size + self.outputs - 1)
 
     @property
     def outputs(self) -> int:
@@ -191,14 +192,6 @@ class _Problem:
     @property
     def memory(self) -> int:
         return max(self.na, self.nk + self.nb - 1)
-
-    @cached_property
-    def u(self) -> Scaling:
-        return Scaling.of([record.u for record in self.records], self.offset)
-
-    @cached_property
-    def y(self) -> Scaling:
-        return Scaling.of([record.y for record in self.records], self.offset)
 
     @cached_property
     def targets(self) -> list[Array]:
@@ -304,17 +297,13 @@ class _Problem:
             unscale[: len(centres), len(centres)] = centres * np.diag(unscale)[: len(centres)]
             level[:, len(centres)] = y.centre
         model = self._arranged(y.spread[:, None] * theta @ unscale + level)
-        covariance = None
         if uncertainty is not None:
             places = self._arranged(np.arange(theta.size).reshape(theta.shape)).parameters
             jacobian = np.kron(np.diag(y.spread), unscale.T)[[int(at) for at in places.values()]]
-            covariance = mark_undetermined(
-                jacobian @ uncertainty[0] @ jacobian.T,
-                np.abs(jacobian) @ uncertainty[1] > 0,
-                places,
-            )
+            covariance = jacobian @ uncertainty[0] @ jacobian.T
+            model = with_covariance(model, covariance, jacobian, uncertainty[1])
         return replace(
-            model, dt=self.records[0].dt, covariance=covariance, operating_input=u.centre,
+            model, dt=self.records[0].dt, operating_input=u.centre,
             noise_variance=variance * np.outer(y.spread, y.spread),
             details={"samples": sum(target.shape[1] for target in self.targets)},
         )  # fmt: skip

@@ -5,21 +5,21 @@ See Hadid et al., "Soft Sensor Design for Power Measurement and Diagnosis in Ele
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from ..core.arrays import Array
 from ..core.errors import EstimationError, SettingError, unknown
 from ..core.maths.criteria import robust_sd
-from ..core.maths.regression import inverse_gram, joined, least_squares, mark_undetermined
+from ..core.maths.regression import inverse_gram, joined, least_squares
 from ..core.maths.scaling import Scaling
 from ..core.models.power import PowerModel
 from ..core.record import Record
-from ..core.settings import Positive
+from ..core.settings import Positive, PositiveShare
 from .base import Estimator
-from .numerics.recursive import recursive_least_squares
+from .numerics.fitting import with_covariance
+from .recursive import recursive_least_squares
 
 _TUKEY = 4.685  # 95% efficient under Gaussian noise
 
@@ -40,7 +40,7 @@ class PowerSensor(Estimator[PowerModel]):
     """The record's channel with the measured power."""
     rated_power: Positive | None = None
     """The power at u = 100, for the theoretical line."""
-    forgetting: Annotated[float, Field(gt=0, le=1)] = 1.0
+    forgetting: PositiveShare = 1.0
     """For the recursive fit, which remembers about 1 / (1 - forgetting) samples."""
     offset: bool = True
     """Whether to fit power_offset."""
@@ -110,9 +110,5 @@ def _weighted_fit(rows: Array, target: Array, weights: Array | None, unscale: Ar
     influence = unscale @ inverse @ (rows * root**2 * (target - theta @ rows))
     slope, offset = (unscale @ theta).tolist()
     model = PowerModel(power_slope=slope, power_offset=offset)
-    lost = np.abs(unscale) @ undetermined > 0
-    return replace(
-        model,
-        covariance=mark_undetermined(influence @ influence.T, lost, model.parameters),
-        details={} if weights is None else {"outliers": int((weights == 0).sum())},
-    )
+    details = {} if weights is None else {"outliers": int((weights == 0).sum())}
+    return with_covariance(model, influence @ influence.T, unscale, undetermined, details=details)

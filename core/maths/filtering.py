@@ -8,6 +8,8 @@ from .compiled import Kernel
 # Added to every sample, it keeps decaying responses clear of subnormal numbers, which are about a
 # hundred times slower. Its square is still normal.
 _FLOOR = 1e-150
+#: The numerator of a filter with poles alone, or the denominator of one without.
+ONE = np.ones(1)
 
 
 @Kernel

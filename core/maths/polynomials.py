@@ -11,6 +11,18 @@ from ..arrays import Array, ConstVector, Vector
 from .compiled import Kernel
 
 
+def monic(coefficients: Array) -> Array:
+    """1 + c1 q^-1 + c2 q^-2 + ..."""
+    polynomial = np.empty(len(coefficients) + 1)
+    polynomial[0], polynomial[1:] = 1, coefficients
+    return polynomial
+
+
+def from_roots(roots: ArrayLike) -> Array:
+    """The monic polynomial of real roots and conjugate pairs; 1 for none."""
+    return np.atleast_1d(np.poly(np.asarray(roots))).real
+
+
 def multiply(*factors: ArrayLike) -> Array:
     """The product of any number of polynomials."""
     return reduce(np.convolve, (np.asarray(factor, dtype=float) for factor in factors), np.ones(1))
@@ -45,10 +57,7 @@ def first_lag(polynomial: Array) -> int:
 
 def evaluate(polynomial: Array, shift: Array) -> Array:
     """The values at q^-1 = `shift`."""
-    values = np.full(shift.shape, polynomial[-1], dtype=complex)
-    for coefficient in polynomial[-2::-1]:
-        values = values * shift + coefficient
-    return values
+    return np.polyval(polynomial[::-1], shift)
 
 
 def root_radius(polynomial: ArrayLike) -> float:

@@ -7,6 +7,7 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.maths.polynomials import from_roots
 from ...core.maths.regression import joined
 from ...core.models.block_oriented import Block, BlockOrientedModel
 from ...core.models.polynomial import PolynomialModel
@@ -82,11 +83,8 @@ def _cancelled(b: Array, f: Array, nk: int) -> tuple[Array, Array]:
     zero, pole = np.unravel_index(distances.argmin(), distances.shape)
     if not distances[zero, pole] < _NEAR or not b[nk]:
         return b, f
-    num, den = (
-        np.atleast_1d(
-            np.poly([root for index, root in enumerate(roots[:-1]) if index != gone])
-        ).real
-        for roots, gone in ((zeros, zero), (poles, pole))
-    )
+    # The last root of each is the 0 that was added.
+    num = from_roots(np.delete(zeros, [zero, -1]))
+    den = from_roots(np.delete(poles, [pole, -1]))
     gain = b.sum() / f.sum() * den.sum() / num.sum() if num.sum() else b[nk]
     return np.append(b[:nk], gain * num), den

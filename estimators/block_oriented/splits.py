@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
-from ...core.maths.polynomials import pad
+from ...core.maths.polynomials import from_roots, pad
 from ...core.maths.regression import joined, lagged, least_squares
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
@@ -60,7 +60,7 @@ def _factors(polynomial: Array, degree: int | None) -> list[Array]:
     roots = np.roots(polynomial)
     pieces = [[root, root.conjugate()][: 1 + (root.imag > 0)] for root in roots if root.imag >= 0]
     found = [
-        np.atleast_1d(np.poly([root for piece in chosen for root in piece])).real
+        from_roots([root for piece in chosen for root in piece])
         for count in range(len(pieces) + 1 if degree is None else degree + 1)
         for chosen in combinations(pieces, count)
     ]
@@ -75,7 +75,7 @@ def _without(polynomial: Array, factor: Array) -> Array:
     roots = np.roots(polynomial)
     for root in np.roots(factor):
         roots = np.delete(roots, np.abs(roots - root).argmin()) if roots.size else roots
-    return np.atleast_1d(np.poly(roots)).real
+    return from_roots(roots)
 
 
 def _split(

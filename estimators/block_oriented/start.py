@@ -15,6 +15,7 @@ from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.models.static_maps import CustomMap, LimitMap, SeriesMap, StaticMap
 from ...core.record import Record
+from ..numerics.fitting import scalings
 from ..polynomial import OE
 
 _BuiltIn: TypeAlias = Literal[
@@ -90,7 +91,7 @@ def input_shapes(records: Sequence[Record], lags: Sequence[range], poles: int) -
     An ARX model gets its own B for each power, and the best rank-one split of those gives the
     cubic (Bai's two stages). Unlike a linear fit, it also finds a map that is even.
     """
-    u, y = (Scaling.of(each, True) for each in ([r.u for r in records], [r.y for r in records]))
+    u, y = scalings(records, centred=True)
     powers = [u.apply(record.u).T[:, None] ** np.arange(1, 4)[:, None] for record in records]
     first, solutions = max([poles, *(each.stop for each in lags)]), []
     for output in range(len(y.spread)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.maths.polynomials import pad
+from ...core.maths.polynomials import from_roots, pad
 from ...core.maths.regression import joined
 from ...core.maths.selection import bic
 from ...core.models.block_oriented import BlockOrientedModel
@@ -148,9 +148,8 @@ class WienerHammerstein(PlantEstimator[BlockOrientedModel]):
 
     def _starts(self, split: Split, records: Sequence[Record]) -> Iterator[BlockOrientedModel]:
         form, first, second = self.inner_map or _FORMS[0], split.first, split.second
-        if (
-            not self._sizes_filters
-        ):  # a factor that had to be shorter has left the first filter long
+        # A factor that had to be shorter has left the first filter long.
+        if not self._sizes_filters:
             nf = np.broadcast_to(_or_one(self.nf), len(first.f))
             first = replace(
                 first, f=[_of_order(f, own) for f, own in zip(first.f, nf, strict=True)]
@@ -242,4 +241,4 @@ def _or_one(orders: Orders | None) -> Orders:
 def _of_order(f: Array, order: int) -> Array:
     """With its slowest poles, and further ones at 0."""
     roots = sorted(np.roots(f), key=abs, reverse=True)[:order]
-    return pad(np.atleast_1d(np.poly(roots)).real, order + 1)
+    return pad(from_roots(roots), order + 1)

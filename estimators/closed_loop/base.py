@@ -9,12 +9,15 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, NotApplicableError
-from ...core.maths.regression import inverse_gram, joined, lagged, mark_undetermined, sandwich
+from ...core.maths.regression import inverse_gram, joined, lagged, sandwich
 from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags, LinearEstimator, Need, Table
+from ..numerics.fitting import check_length, scalings
+from ..numerics.pem.structure import Structure
+from ..numerics.pem.units import model_in_record_units
 from .equation import Equation, Pair
 
 
@@ -23,8 +26,7 @@ class Signals:
 
     def __init__(self, records: Sequence[Record], centred: bool) -> None:
         self.records, self.centred = records, centred
-        self.input = Scaling.of([record.u for record in records], centred)
-        self.output = Scaling.of([record.y for record in records], centred)
+        self.input, self.output = scalings(records, centred)
         self.pairs: list[Pair] = [
             (self.input.apply(record.u)[:, 0], self.output.apply(record.y)[:, 0])
             for record in records
@@ -91,13 +93,9 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
         return None
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
-        equation, shortest = self.equation, min(map(len, records))
+        equation = self.equation
         needed = equation.memory + 2 * equation.size + 4 + self._spare_samples(records)
-        if shortest < needed:
-            raise EstimationError(
-                f"the record is too short: it has {shortest} samples, "
-                f"and these orders need {needed}"
-            )
+        check_length(records, needed - 1)
         for name in "uy":
             if not any(np.ptp(getattr(record, name)) for record in records):
                 raise EstimationError(f"the data hold no excitation: {name} is constant")
@@ -124,27 +122,21 @@ class LoopEstimator(LinearEstimator[PolynomialModel]):
         parts = [equation.errors(theta, equation.rows(*pair)) for pair in signals.pairs]
         errors, averaging = joined(parts), joined([_taper(len(part)) for part in parts])
         averaging /= averaging.sum()
-        jacobian = np.diag(np.repeat([1.0, signals.gain], [self.na, self.nb]))
-        a, b = equation.polynomials(jacobian @ theta)
-        (u0,), (y0,), (spread,) = signals.input.centre, signals.output.centre, signals.output.spread
-        offset = float(a.sum() * y0 - b.sum() * u0 + spread * averaging @ errors)
+        covariance, undetermined = found.covariance, found.undetermined
+        if self.offset:
+            theta = np.append(theta, averaging @ errors)
+            if covariance is not None and undetermined is not None:
+                covariance = np.pad(covariance, (0, 1))
+                undetermined = np.append(undetermined, False)
+                covariance[-1, -1] = sandwich(averaging[None], errors - errors.mean())[0, 0]
         details = dict(found.details)
         if found.variance is not None:
-            details["noise_variance"] = float(found.variance * spread**2)
-        model = PolynomialModel(
-            a=a, b=[b], nk=(self.nk,), offset=offset if self.offset else None,
-            dt=signals.records[0].dt, operating_input=signals.input.centre, details=details,
-        )  # fmt: skip
-        if found.covariance is None or found.undetermined is None:
-            return model
-        if self.offset:
-            levels = np.repeat([y0, -u0], [self.na, self.nb])
-            jacobian = np.vstack([jacobian, levels @ jacobian])
-        covariance = jacobian @ found.covariance @ jacobian.T
-        if self.offset:
-            covariance[-1, -1] += sandwich(spread * averaging[None], errors - errors.mean())[0, 0]
-        lost = np.abs(jacobian) @ found.undetermined > 0
-        return replace(model, covariance=mark_undetermined(covariance, lost, model.parameters))
+            details["noise_variance"] = float(found.variance * signals.output.spread[0] ** 2)
+        structure = Structure((self.nb,), (self.nk,), (0,), self.na, offset=self.offset)
+        model = model_in_record_units(
+            structure, theta, signals.input, signals.output, covariance, undetermined
+        )
+        return replace(model, dt=signals.records[0].dt, details=details)
 
 
 def _taper(samples: int) -> Array:

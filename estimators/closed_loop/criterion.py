@@ -13,14 +13,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
-from ...core.maths.filtering import divide_rows, filtered, multiply_rows
-from ...core.maths.polynomials import add, is_stable, stabilise
+from ...core.maths.filtering import ONE, divide_rows, filtered, multiply_rows
+from ...core.maths.polynomials import add, from_roots, is_stable, monic, stabilise
 from ...core.maths.regression import joined, lagged, least_squares
-from ..numerics.pem.structure import RADIUS, monic
+from ..numerics.pem.structure import RADIUS
 from ..numerics.search import Minimum, minimise
 from .equation import Equation, Pair, long_equation, reduced
 
-_ONE = np.ones(1)
 _NUDGE = 1e-7
 
 
@@ -39,7 +38,7 @@ class KnownLoop:
 
 
 def open_loop(pair: Pair) -> KnownLoop:
-    return KnownLoop(np.zeros(1), _ONE, pair)
+    return KnownLoop(np.zeros(1), ONE, pair)
 
 
 class Criterion:
@@ -106,7 +105,7 @@ class Criterion:
                 divide_rows(mirrored / gain, rows[place])
             rows /= gain
             if self.nc:
-                rows[self.c] = lagged([(filtered(_ONE, c, -errors), range(1, self.nc + 1))], 0)
+                rows[self.c] = lagged([(filtered(ONE, c, -errors), range(1, self.nc + 1))], 0)
             return rows
 
         return errors, sensitivities
@@ -175,4 +174,4 @@ def _plants(criterion: Criterion, first: Array | None) -> Iterator[Array]:
     parts = [equation.rows(*pair) for pair in pairs]
     yield equation.solution(parts)
     for pole in (0.5, 0.95):
-        yield equation.solution(parts, _ONE, np.atleast_1d(np.poly([pole] * equation.na)))
+        yield equation.solution(parts, ONE, from_roots([pole] * equation.na))

@@ -7,15 +7,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.filtering import filtered
-from ...core.maths.polynomials import stabilise
+from ...core.maths.filtering import ONE, filtered
+from ...core.maths.polynomials import monic, stabilise
 from ...core.maths.regression import inverse_gram, joined, lagged, least_squares
-from ..numerics.pem.structure import monic
 
 #: One experiment's input and output, each of shape (samples,).
 Pair: TypeAlias = tuple[Array, Array]
 
-_ONE = np.ones(1)
 # A prefilter's poles stay this far inside the circle, so that it forgets how the record began.
 _PREFILTER_RADIUS = 0.999
 
@@ -64,16 +62,16 @@ class Equation:
         """
         done = []
         for rows in parts:
-            rows = filtered(_ONE, den, filtered(num, _ONE, rows)[:, len(num) - 1 :])
+            rows = filtered(ONE, den, filtered(num, ONE, rows)[:, len(num) - 1 :])
             nuisance = np.eye(len(den) - 1 + self.offset, rows.shape[1])
             nuisance[len(den) - 1 :] = 1
             if len(nuisance):
-                nuisance = filtered(_ONE, den, nuisance)
+                nuisance = filtered(ONE, den, nuisance)
                 rows -= rows @ nuisance.T @ inverse_gram(nuisance)[0] @ nuisance
             done.append(rows)
         return joined(done)
 
-    def solution(self, parts: Iterable[Array], num: Array = _ONE, den: Array = _ONE) -> Array:
+    def solution(self, parts: Iterable[Array], num: Array = ONE, den: Array = ONE) -> Array:
         """The θ with the least squared equation errors behind the prefilter num/den."""
         rows = self.prefiltered(parts, num, den)
         return least_squares(rows[:-1], rows[-1])
@@ -81,7 +79,7 @@ class Equation:
     def disturbance(self, theta: Array, parts: Iterable[Array]) -> Array:
         """y - B/A u, behind the all-pass filter that keeps it bounded for an unstable A."""
         errors = (self.errors(theta, rows)[None] for rows in parts)
-        return np.asarray(self.prefiltered(errors, _ONE, self.stable_poles(theta))[0])
+        return np.asarray(self.prefiltered(errors, ONE, self.stable_poles(theta))[0])
 
 
 def long_equation(equation: Equation, pairs: Sequence[Pair]) -> tuple[Array, Array]:
@@ -95,8 +93,8 @@ def long_equation(equation: Equation, pairs: Sequence[Pair]) -> tuple[Array, Arr
 def reduced(equation: Equation, long: tuple[Array, Array], pairs: Sequence[Pair]) -> Array:
     """The θ nearest to a long model on these inputs, by Steiglitz-McBride steps."""
     lost = len(max(long, key=len)) - 1
-    parts = [equation.rows(*(filtered(each, _ONE, u)[lost:] for each in long)) for u, _ in pairs]
+    parts = [equation.rows(*(filtered(each, ONE, u)[lost:] for each in long)) for u, _ in pairs]
     theta = equation.solution(parts)
     for _ in range(2 if equation.na else 0):
-        theta = equation.solution(parts, _ONE, equation.stable_poles(theta))
+        theta = equation.solution(parts, ONE, equation.stable_poles(theta))
     return theta

@@ -8,11 +8,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import ConvergenceWarning
 from ...core.maths.filtering import filtered
-from ...core.maths.polynomials import stabilise
+from ...core.maths.polynomials import monic, stabilise
 from ...core.maths.regression import inverse_gram, lagged, least_squares, sandwich
 from ...core.record import Record
 from ...core.settings import Count, Order
-from ..numerics.pem.structure import monic
 from .base import LoopEstimator, Signals, Solution
 from .equation import long_equation, reduced
 

@@ -18,19 +18,16 @@ from ...core.errors import (
     NotApplicableError,
     SettingError,
 )
-from ...core.maths.filtering import filtered
-from ...core.maths.polynomials import is_stable, root_radius, trim
+from ...core.maths.filtering import ONE, filtered
+from ...core.maths.polynomials import is_stable, monic, root_radius, trim
 from ...core.maths.regression import inverse_gram, sandwich
 from ...core.record import Record
 from ...core.settings import Coefficients, Count, Order
 from ..base import Need
 from ..numerics.constraints import Constrained
-from ..numerics.pem.structure import monic
 from .base import LoopEstimator, Signals, Solution
 from .criterion import Criterion, KnownLoop, open_loop, search
 from .equation import Pair, long_equation, reduced
-
-_ONE = np.ones(1)
 
 
 class NoiseModelEstimator(LoopEstimator, Constrained):
@@ -113,7 +110,7 @@ class _KnownLoopEstimator(NoiseModelEstimator):
         for record, (_, y), x in zip(signals.records, signals.pairs, drives, strict=True):
             law = self._law(record)
             num, den, lost = trim(law.num) * signals.gain, trim(law.den), _length(law) - 1
-            pair = (x - filtered(num, _ONE, y)[lost:], filtered(den, _ONE, y)[lost:])
+            pair = (x - filtered(num, ONE, y)[lost:], filtered(den, ONE, y)[lost:])
             loops.append(KnownLoop(num, den, pair))
         return loops
 
@@ -143,7 +140,7 @@ class Indirect(_KnownLoopEstimator):
     def _solve(self, signals: Signals) -> Solution:
         laws = [self._law(record) for record in signals.records]
         drives = [
-            filtered(law.on_reference * signals.gain, _ONE, r)[_length(law) - 1 :]
+            filtered(law.on_reference * signals.gain, ONE, r)[_length(law) - 1 :]
             for law, r in zip(laws, signals.references(), strict=True)
         ]
         loops = self._loops(signals, drives)
@@ -228,8 +225,8 @@ def _virtual_inputs(signals: Signals, laws: Sequence[ControlLaw]) -> list[Array]
     """L u + P y for each record; None if the two terms cancel in all of them."""
     terms: list[Pair] = [
         (
-            filtered(law.den, _ONE, u)[_length(law) - 1 :],
-            filtered(law.num * signals.gain, _ONE, y)[_length(law) - 1 :],
+            filtered(law.den, ONE, u)[_length(law) - 1 :],
+            filtered(law.num * signals.gain, ONE, y)[_length(law) - 1 :],
         )
         for law, (u, y) in zip(laws, signals.pairs, strict=True)
     ]

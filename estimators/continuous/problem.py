@@ -16,10 +16,11 @@ from ...core.arrays import Array
 from ...core.control_law import ControlLaw
 from ...core.errors import EstimationError
 from ...core.maths.filtering import filtered
-from ...core.maths.scaling import Scaling
+from ...core.maths.polynomials import monic
 from ...core.models.continuous import ContinuousModel
 from ...core.record import Record
 from ..controller import free_samples
+from ..numerics.fitting import check_length, scalings
 
 #: Per sample. A pole further left has died out by the next sample, so the data cannot place it.
 FASTEST = 10.0
@@ -64,8 +65,7 @@ class Problem:
         self.stable = stable
         """Whether a regression's unstable poles are mirrored."""
         self.poles, self.lag, self.offset, self.dt = poles, lag, offset, records[0].dt
-        self.input = Scaling.of([record.u for record in records], offset)
-        self.output = Scaling.of([record.y for record in records], offset)
+        self.input, self.output = scalings(records, offset)
         edges = np.cumsum([0, poles, zeros + 1, offset, *[poles] * len(records)]).tolist()
         self.a, self.b, self.c, *self.states = (slice(*pair) for pair in pairwise(edges))
         self.size: int = edges[-1]
@@ -81,12 +81,7 @@ class Problem:
     def scaled(self, record: Record, law: ControlLaw | None) -> Run:
         """A record and its controller in this problem's units."""
         first = max(self.lag, 0 if law is None else law.terms().shape[1] - 1)
-        needed = first + 8 * self.poles + 4
-        if len(record) < needed:
-            raise EstimationError(
-                f"the record is too short: it has {len(record)} samples, "
-                f"and these orders need {needed}"
-            )
+        check_length([record], first + 8 * self.poles + 3)
         u, y = self.input.apply(record.u)[:, 0], self.output.apply(record.y)[:, 0]
         if law is None or record.r is None:
             return Run(u, y, first, self.lag)
@@ -118,7 +113,7 @@ class Problem:
         )
 
     def denominator(self, theta: Array) -> Array:
-        return np.concatenate([[1.0], theta[self.a]])
+        return monic(theta[self.a])
 
     def stable_denominator(self, theta: Array) -> Array:
         """A with its unstable roots mirrored, so that 1/A can filter."""

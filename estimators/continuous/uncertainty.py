@@ -3,17 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
-from ...core.maths.filtering import filtered
+from ...core.maths.filtering import ONE, filtered
 from ...core.maths.polynomials import add, multiply, stabilise
-from ...core.maths.regression import inverse_gram, joined, mark_undetermined, sandwich
+from ...core.maths.regression import inverse_gram, joined, sandwich
 from ...core.models.continuous import ContinuousModel
 from ...core.models.forms import sampled_fraction
 from ...core.models.process import ProcessModel
+from ..numerics.fitting import with_covariance
+from ..numerics.search import central_differences
 from .problem import Problem
-
-_ONE = np.ones(1)
 
 
 def covariance(
@@ -54,11 +55,11 @@ def through_loop(
         noises.append(
             filtered(a, mirrored, y_errors[index]) - filtered(b, mirrored, u_errors[index])
         )
-        backward = filtered(multiply(mirrored, den), _ONE, y_slopes[index][:, ::-1])
+        backward = filtered(multiply(mirrored, den), ONE, y_slopes[index][:, ::-1])
         if control_weight:
             slopes = control_weight * u_slopes[index][:, ::-1]
-            backward -= filtered(multiply(mirrored, num), _ONE, slopes)
-        gradients.append(filtered(_ONE, closed, backward)[:, ::-1])
+            backward -= filtered(multiply(mirrored, num), ONE, slopes)
+        gradients.append(filtered(ONE, closed, backward)[:, ::-1])
     return joined(noises), joined(gradients)
 
 
@@ -71,12 +72,8 @@ def reported(
     if factored:
         model = ProcessModel.of(model)
         jacobian = _factor_slopes(model) @ jacobian
-    lost = np.abs(jacobian) @ undetermined > 0
-    return replace(
-        model,
-        covariance=mark_undetermined(jacobian @ matrix @ jacobian.T, lost, model.parameters),
-        noise_variance=variance * float(problem.output.spread[0]) ** 2,
-    )
+    model = replace(model, noise_variance=variance * float(problem.output.spread[0]) ** 2)
+    return with_covariance(model, jacobian @ matrix @ jacobian.T, jacobian, undetermined)
 
 
 def _factor_slopes(model: ProcessModel) -> Array:
@@ -85,20 +82,15 @@ def _factor_slopes(model: ProcessModel) -> Array:
     They come from the inverse map, which stays smooth where two poles meet.
     """
 
-    def coefficients(each: ProcessModel) -> Array:
+    values = np.array(list(model.parameters.values()))
+    count = list(model.roles.values()).count("response")
+
+    def coefficients(factors: Array) -> Array:
+        each = model.with_values(np.append(factors, values[count:]))
         return np.concatenate([each.den[0][1:], each.num[0]])
 
-    columns = []
-    for stem in ("gain", "tp", "tz", "tw", "zeta"):
-        values = np.ravel(getattr(model, stem))
-        for step in np.diag(1e-6 * np.where(values, values, 1)):
-            up, down = (replace(model, **{stem: values + way * step}) for way in (1, -1))
-            columns.append((coefficients(up) - coefficients(down)) / (2 * step.sum()))
-    forward = np.array(columns).T
-    rows = np.abs(coefficients(model))[:, None] + 1e-300
+    forward = central_differences(coefficients, values[:count], floor=values[:count] == 0)
+    rows = np.abs(coefficients(values[:count]))[:, None] + 1e-300
     norms = np.linalg.norm(forward / rows, axis=0) + 1e-300
     inverse = np.linalg.pinv(forward / rows / norms, 1e-14) / rows.T / norms[:, None]
-    rest = len(model.parameters) - len(inverse)
-    return np.block(
-        [[inverse, np.zeros((len(inverse), rest))], [np.zeros((rest, len(forward))), np.eye(rest)]]
-    )
+    return np.asarray(scipy.linalg.block_diag(inverse, np.eye(len(values) - count)))

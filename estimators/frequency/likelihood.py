@@ -16,8 +16,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import EstimationError, InputError, SettingError
 from ...core.maths.delta import delta_to_continuous, hold_map
-from ...core.maths.polynomials import pad
-from ...core.maths.regression import inverse_gram, mark_undetermined
+from ...core.maths.polynomials import from_roots, pad
+from ...core.maths.regression import inverse_gram
 from ...core.maths.scaling import Scaling
 from ...core.models.continuous import ContinuousModel
 from ...core.models.linear import LinearModel
@@ -26,6 +26,7 @@ from ...core.record import Record
 from ...core.settings import Count, Interval, Order
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
+from ..numerics.fitting import scalings, with_covariance
 from ..numerics.running import stable_if_the_plant_is
 from ..numerics.search import Minimum, Objective, central_differences
 from .level import fitted_offset
@@ -42,7 +43,7 @@ def _minimum_phase(polynomial: Array) -> tuple[Array, float]:
     """The polynomial with its outer roots mirrored, and the factor by which that shrinks it."""
     roots = np.roots(polynomial)
     size = np.maximum(np.abs(roots), 1.0)
-    return pad(np.atleast_1d(np.poly(roots / size**2).real), len(polynomial)), float(size.prod())
+    return pad(from_roots(roots / size**2), len(polynomial)), float(size.prod())
 
 
 def _colour(errors: Array, kept: Array) -> Array:
@@ -129,8 +130,7 @@ class _BandLimited(LinearEstimator[M], Constrained):
         return stable_if_the_plant_is(partial(self._maximise, records), records)
 
     def _maximise(self, records: Sequence[Record], stable: bool) -> M:
-        inputs = Scaling.of([record.u for record in records], True)
-        output = Scaling.of([record.y for record in records], True)
+        inputs, output = scalings(records, True)
         (lag, terms), ratio = self._numerator, float(output.spread[0] / inputs.spread[0])
         data = self._spectra(records, inputs, output)
         if not data.y.any():
@@ -183,11 +183,10 @@ class _BandLimited(LinearEstimator[M], Constrained):
                 static /= discrete.a.sum() or 1e-12
             power = slow_power * static**2 * discrete.noise_variance
             covariance[-1, -1] += 1.5 * power / sum(map(len, records))
-        lost = np.abs(jacobian) @ undetermined[:size] > 0
-        covariance = mark_undetermined(covariance, lost, model.parameters)
+        model = with_covariance(model, covariance, jacobian, undetermined[:size])
         best.warn_if_unfinished()
         details = {"frequencies": len(data.angle), "iterations": best.iterations}
-        return replace(model, covariance=covariance, details=details)
+        return replace(model, details=details)
 
 
 class FrequencyML(_BandLimited[PolynomialModel]):

@@ -16,7 +16,7 @@ import scipy
 from ...core.arrays import Array, frozen
 from ...core.errors import ConvergenceWarning, EstimationError, InputError, SettingError
 from ...core.maths.delta import delta_to_shift
-from ...core.maths.regression import inverse_gram, mark_undetermined
+from ...core.maths.regression import inverse_gram
 from ...core.models.continuous import ContinuousModel
 from ...core.models.dynamics import Dynamics
 from ...core.models.frequency_response import FrequencyResponse
@@ -24,6 +24,7 @@ from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, input_suffix
 from ...core.models.stacked import stacked
 from ...core.settings import NonNegative, Order, Settings
+from ..numerics.fitting import with_covariance
 from ..numerics.search import Minimum, central_differences, minimise
 
 _REWEIGHTINGS = 5
@@ -251,13 +252,9 @@ def _fitted(path: _Path, is_relative: bool) -> LinearModel:
     # A sandwich, since the weights need not match the errors' true sizes.
     influence = jacobian @ inverse @ best.sensitivities * best.residuals
     covariance = influence @ influence.T / (1 - len(best.theta) / len(best.residuals))
-    lost = np.abs(jacobian[:, undetermined]).sum(axis=1) > 0
     size = np.linalg.norm(path.weights * path.response) or 1.0
-    return replace(
-        model,
-        covariance=mark_undetermined(covariance, lost, model.parameters),
-        details={"misfit": (float(np.sqrt(best.loss) / size),)},
-    )
+    details = {"misfit": (float(np.sqrt(best.loss) / size),)}
+    return with_covariance(model, covariance, jacobian, undetermined, details=details)
 
 
 def _row(paths: list[Any], dt: float) -> LinearModel:

@@ -8,16 +8,15 @@ standard deviation. Outside its domain a functional goes on rising, which leads 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
-from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError, unknown
 from ...core.models.greybox import Signals, Values
 from ...core.record import Record
-from ...core.settings import Count, Interval, Positive, Settings
+from ...core.settings import Count, Interval, Positive, PositiveShare, Settings
 
 T = TypeVar("T")
 
@@ -150,7 +149,7 @@ class LowerVariance(_Moment):
     -ln(1 - var(simulated) / (ratio var(measured))): equation 6 with its sign mended.
     """
 
-    ratio: Annotated[float, Field(gt=0, le=1)] = 1.0
+    ratio: PositiveShare = 1.0
     """That share."""
 
     def residuals(self, values: Values, signals: Signals, record: Record) -> Sequence[float]:

@@ -9,11 +9,11 @@ import numpy as np
 from ...core.arrays import Array, extremes
 from ...core.errors import EstimationError
 from ...core.maths.monomials import monomials
-from ...core.maths.scaling import Scaling
 from ...core.models.narx import NARXModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags
+from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
 from ..self_sizing import SelfSizing
 from .sizing import about_zero, sized
@@ -61,8 +61,7 @@ class NARX(SelfSizing[NARXModel]):
     """Whether to allow a constant, and deviations from the means where they take fewer terms."""
 
     def _fit(self, records: Sequence[Record]) -> NARXModel:
-        u = Scaling.of([record.u for record in records], self.offset)
-        y = Scaling.of([record.y for record in records], self.offset)
+        u, y = scalings(records, self.offset)
         runs, inputs = Runs.of(records, u, y, shortest=8), len(u.spread)
         factors = self._candidates(runs, self._first_lags(records))
         signals = np.hstack([runs.u, runs.y])

@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError, ReviewWarning
-from ...core.maths.scaling import Scaling
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
@@ -17,6 +16,7 @@ from ...core.settings import Count
 from ..base import E
 from ..numerics.delays import aligned
 from ..numerics.feedback import has_set_point
+from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
 from ..review.replay import Replay
 from ..self_sizing import SelfSizing
@@ -72,8 +72,7 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
         nk = self._first_lags(records)
         lags, feedthrough = np.maximum(nk, 1).tolist(), 0 in nk
         records = aligned(records, lags)
-        u = Scaling.of([record.u for record in records], centred=True)
-        y = Scaling.of([record.y for record in records], centred=True)
+        u, y = scalings(records, centred=True)
         runs = Runs.of(records, u, y, shortest=2 * (self.order or 2) + 1)
         fit = self._search(runs, feedthrough)
         runs.check_excitation()

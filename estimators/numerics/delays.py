@@ -42,11 +42,11 @@ def around(delays: Sequence[int]) -> tuple[int, int]:
     return max(min(delays) - 3, 1), max(delays) + 3
 
 
-def mismatch(nk: int | Sequence[int], record: Record) -> str | None:
-    """The objection to a list of lags that does not fit the record's inputs."""
-    if isinstance(nk, int) or len(nk) == record.u.shape[1]:
+def mismatch(setting: object, record: Record, name: str = "nk") -> str | None:
+    """The objection to a setting that is a list, and has not one value for each input."""
+    if not isinstance(setting, tuple) or len(setting) == record.u.shape[1]:
         return None
-    return f"has {len(nk)} values of nk, and the record {record.u.shape[1]} input(s)"
+    return f"has {len(setting)} values of {name}, and the record {record.u.shape[1]} input(s)"
 
 
 def aligned(records: Sequence[Record], nk: int | Sequence[int]) -> Sequence[Record]:

@@ -10,14 +10,15 @@ from pydantic import Field
 
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ...core.gaps import with_every_input
-from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
 from ...core.settings import ONE_OR_MORE, Order, Positive
 from ..base import E, Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
+from ..numerics.delays import mismatch
 from ..numerics.feedback import under_feedback
+from ..numerics.fitting import scalings
 from .problem import Form, Limits, Problem
 from .search import Fit, Search
 from .units import Units
@@ -86,12 +87,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         return {**shape, "max_dead_time": reach * record.dt}
 
     def objection(self, record: Record) -> str | None:
-        if self.input_before is not None and len(self.input_before) != record.u.shape[1]:
-            given = len(self.input_before)
-            return (
-                f"has {given} value(s) of input_before, and the record {record.u.shape[1]} input(s)"
-            )
-        return super().objection(record)
+        return mismatch(self.input_before, record, "input_before") or super().objection(record)
 
     def reviewed(self, model: E, records: Sequence[Record]) -> E:
         return super().reviewed(model, self._with_past(records))
@@ -117,12 +113,8 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         ]
 
     def _fit(self, records: Sequence[Record]) -> ProcessModel:
-        units = Units(
-            u=Scaling.of([record.u for record in records], self.offset),
-            y=Scaling.of([record.y for record in records], self.offset),
-            dt=records[0].dt,
-            rising=not any(name.startswith("tp") for name in (*self.fixed, *self.bounds)),
-        )
+        rising = not any(name.startswith("tp") for name in (*self.fixed, *self.bounds))
+        units = Units(*scalings(records, self.offset), records[0].dt, rising)
         held = {name.partition("_u")[0] for name in (*self.fixed, *self.bounds)}
         search = Search(
             finish=lambda fit: self._constrained(fit, units),

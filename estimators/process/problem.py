@@ -16,11 +16,10 @@ import numpy as np
 from ...core.arrays import Array, ConstVector, Matrix
 from ...core.maths.compiled import Kernel
 from ...core.maths.conversions import whole_samples
-from ...core.maths.filtering import divide_rows, filtered, multiply_rows
+from ...core.maths.filtering import ONE, divide_rows, filtered, multiply_rows
+from ...core.maths.polynomials import monic
 from ...core.maths.regression import lagged, orthonormal
-from ..numerics.pem.structure import monic
 
-_ONE = np.ones(1)
 _STEP = 1e-6
 _FASTEST = 0.02
 
@@ -158,7 +157,7 @@ class Problem:
 
     def whitened(self, rows: Array, d: Array) -> Array:
         """Filtered by D, at the samples that count."""
-        return (filtered(d, _ONE, rows) if len(d) > 1 else rows)[..., self._counted]
+        return (filtered(d, ONE, rows) if len(d) > 1 else rows)[..., self._counted]
 
     def solve(self, theta: Array) -> "Solution":
         return Solution(self, theta)

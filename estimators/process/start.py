@@ -8,8 +8,8 @@ import scipy
 
 from ...core.arrays import Array
 from ...core.maths.filtering import filtered
+from ...core.maths.polynomials import monic
 from ...core.maths.regression import lagged, least_squares, orthonormal
-from ..numerics.pem.structure import monic
 from .problem import Problem
 
 # The dead times that are followed up, of those that fit better than their neighbours.

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.regression import inverse_gram, mark_undetermined, sandwich
+from ...core.maths.polynomials import monic
+from ...core.maths.regression import inverse_gram, sandwich
 from ...core.maths.scaling import Scaling
 from ...core.models.process import IntegratingModel, ProcessModel
-from ..numerics.pem.structure import monic
+from ..numerics.fitting import with_covariance
 from ..numerics.search import Minimum, forward_differences
 from .problem import Problem
 
@@ -51,10 +52,8 @@ class Units:
 
     def fitted(self, problem: Problem, best: Minimum) -> ProcessModel:
         """The model at a minimum, with the covariance that allows for coloured residuals."""
-        model, variance = (
-            self.model(problem, best.theta),
-            best.loss / (problem.samples - problem.size),
-        )
+        model = self.model(problem, best.theta)
+        variance = best.loss / (problem.samples - problem.size)
         jacobian = forward_differences(
             lambda point: np.array(list(self.model(problem, point).parameters.values())),
             best.theta,
@@ -62,12 +61,10 @@ class Units:
         )
         inverse, undetermined = inverse_gram(best.sensitivities, best.directions)
         covariance = sandwich(jacobian @ inverse @ best.sensitivities, best.residuals, variance)
-        lost = np.abs(jacobian) @ undetermined > 0
         resting = problem.u[:, 0] * problem.form.at_rest
         d = monic(best.theta[problem.searched - problem.form.nd : problem.searched])
         return replace(
-            model,
-            covariance=mark_undetermined(covariance, lost, model.parameters),
+            with_covariance(model, covariance, jacobian, undetermined),
             noise_variance=float(variance * self.y.spread[0] ** 2),
             operating_input=resting * self.u.spread + self.u.centre,
             details={"samples": problem.samples, "iterations": best.iterations, "d": d},

@@ -10,9 +10,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
 from ...core.maths.regression import lagged
-from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
+from ..numerics.fitting import check_length, scalings
 from ..numerics.pem.structure import Structure
 from ..numerics.pem.units import model_in_record_units
 
@@ -22,8 +22,7 @@ class Equation:
 
     def __init__(self, records: Sequence[Record], offset: bool) -> None:
         self.records = records
-        self.inputs = Scaling.of([record.u for record in records], offset)
-        self.output = Scaling.of([record.y for record in records], offset)
+        self.inputs, self.output = scalings(records, offset)
         self.u = [self.inputs.apply(record.u).T for record in records]
         self.y = [self.output.apply(record.y)[:, 0] for record in records]
 
@@ -81,14 +80,4 @@ class Equation:
             covariance=None if covariance is None else model.covariance,
             noise_variance=float(variance * self.output.spread[0] ** 2),
             details=details,
-        )
-
-
-def check_length(records: Sequence[Record], first: int, parameters: int) -> None:
-    """Raise `EstimationError` unless the samples from `first` on outnumber the parameters."""
-    shortest = min(map(len, records))
-    if shortest <= first or sum(len(record) - first for record in records) <= parameters:
-        needed = first + parameters // len(records) + 1
-        raise EstimationError(
-            f"the record is too short: it has {shortest} samples, and these orders need {needed}"
         )

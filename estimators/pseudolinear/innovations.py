@@ -12,9 +12,10 @@ from ...core.maths.filtering import filtered
 from ...core.maths.regression import joined
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
+from ..numerics.fitting import check_length
 from ..numerics.pem.fit import fit_polynomial
 from ..numerics.pem.structure import Structure
-from .equation import Equation, check_length
+from .equation import Equation
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,17 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import PlantbenchWarning, SettingError
 from ...core.maths.filtering import filtered
+from ...core.maths.polynomials import monic
 from ...core.maths.regression import inverse_gram, joined, least_squares
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
+from ..numerics.fitting import check_length
 from ..numerics.pem.predictor import Predictor
 from ..numerics.pem.segments import Segment
-from ..numerics.pem.structure import Structure, monic
+from ..numerics.pem.structure import Structure
 from ..polynomial import PolynomialEstimator
-from .equation import Equation, check_length
+from .equation import Equation
 from .innovations import Innovations, whiten
 
 FirstStage: TypeAlias = Literal["arma", "ar", "arx"]

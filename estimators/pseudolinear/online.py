@@ -5,20 +5,18 @@ See Ljung and Söderström, "Theory and Practice of Recursive Identification".
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError
 from ...core.maths.regression import inverse_gram, joined, lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
-from ...core.settings import Order, Positive
+from ...core.settings import Order, Positive, PositiveShare
 from ..numerics.pem.structure import Structure
-from ..numerics.recursive import Recursion, recursive_least_squares
 from ..polynomial import PolynomialEstimator
+from ..recursive import Recursion, recursive_least_squares
 from .equation import Equation
 
 
@@ -29,7 +27,7 @@ class RecursiveEstimator(PolynomialEstimator):
 
     na: Order = 2
     """The order of A."""
-    forgetting: Annotated[float, Field(gt=0, le=1)] = 1.0
+    forgetting: PositiveShare = 1.0
     """The factor λ by which a sample's weight falls with each newer one. The estimate remembers
     about 1 / (1 - λ) samples."""
     initial_variance: Positive = 1e8

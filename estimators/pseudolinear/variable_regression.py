@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.maths.regression import joined
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
+from ...core.settings import PositiveShare
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.delays import Delays, around, with_losses
-from ..numerics.recursive import switching_least_squares
+from ..recursive import switching_least_squares
 from .equation import Equation
 from .online import RLS, skipping
 
@@ -35,7 +35,7 @@ class VariableRegression(LinearEstimator[PolynomialModel]):
     """The first takes the delay at which the input correlates most with the output's increments.
     The second adds up each delay's squared error under the running estimate, and updates that
     estimate at the best delay so far."""
-    forgetting: Annotated[float, Field(gt=0, le=1)] = 1.0
+    forgetting: PositiveShare = 1.0
     """The factor by which a sample's weight falls with each newer one."""
 
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table:

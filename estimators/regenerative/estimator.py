@@ -11,7 +11,6 @@ from pydantic import BeforeValidator
 
 from ...core.arrays import Array
 from ...core.errors import EstimationError, SettingError
-from ...core.maths.scaling import Scaling
 from ...core.models.greybox import DETERMINED, Values
 from ...core.models.regenerative.equations import SPANS, Window, derived, inside, simulate
 from ...core.models.regenerative.model import RegenerativeModel
@@ -23,6 +22,7 @@ from ..greybox.declaration import Parameter, Stage
 from ..greybox.identifiability import assess
 from ..greybox.problem import Problem
 from ..greybox.stages import run_stages
+from ..numerics.fitting import scalings
 from .misfit import warn_of_misfit
 from .priors import ZonePriors
 from .recovery import recover_samples
@@ -171,7 +171,7 @@ class RegenerativeGreyBox(Estimator[RegenerativeModel]):
         knots = 0
         if self.disturbance == "samples":
             knots = math.ceil(3 * priors.weld_duration / priors.weld_arrival) + 1
-        u, y = (Scaling.of([getattr(r, s) for r in records], centred=True) for s in "uy")
+        u, y = scalings(records, centred=True)
         shared = priors.shared(temperature, dt, clocks[0])
         holding = np.median(np.concatenate([record.u for record in records]))
         shared["holding_input"] = Parameter(start=holding, scale=u.spread[0], block="level")

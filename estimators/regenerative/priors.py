@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from ...core.errors import SettingError
-from ...core.maths.scaling import Scaling
 from ...core.models.regenerative.equations import EDGES, SHAPE, SPANS, Window, weld_shape
 from ...core.record import Record
-from ...core.settings import Interval, NonNegative, Positive, Settings
+from ...core.settings import Interval, NonNegative, Positive, PositiveShare, Settings
 from ..greybox.declaration import Parameter
 from ..greybox.functionals import (
     Barrier,
@@ -22,6 +21,7 @@ from ..greybox.functionals import (
     LowerVariance,
     barrier,
 )
+from ..numerics.fitting import scalings
 
 _Three = Field(min_length=3, max_length=3)
 
@@ -41,7 +41,7 @@ class ZonePriors(Settings):
     """The controller's gain."""
     ti: Positive = 150.0
     """Its integral time in seconds."""
-    td: Annotated[float, Field(ge=0)] = 5.0
+    td: NonNegative = 5.0
     """Its derivative time in seconds; 0 for a PI controller."""
     controller_kb: float = 0.0
     """Its fourth term; 0 for a plain PID."""
@@ -79,7 +79,7 @@ class ZonePriors(Settings):
     """That of `time_constant` and `heating_rate`, if they are better known than the rest."""
     switch_uncertainty: Positive = 3.0
     """That of a switching instant, in seconds."""
-    variance_ratio: Annotated[float, Field(gt=0, le=1)] = 1.0
+    variance_ratio: PositiveShare = 1.0
     """The global temperature's variance stays below this share of the local one's."""
 
     def check(self) -> None:
@@ -167,7 +167,7 @@ class ZonePriors(Settings):
 
     def functionals(self, records: Sequence[Record]) -> list[Functional]:
         """Equations 3, 4, 6 and 7, with weights that leave the last word to the data."""
-        u, y = (Scaling.of([getattr(r, s) for r in records], True).spread[0] for s in "uy")
+        u, y = (each.spread[0] for each in scalings(records, centred=True))
         # A barrier is weighted to cost at most 1 where the design puts its quantity.
         pole = 1 / max(barrier(min(1 / self.time_constant, 0.5)), 1)
         found: list[Functional] = [

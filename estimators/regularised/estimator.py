@@ -12,9 +12,9 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
 from ...core.maths.regression import colour_of
-from ...core.maths.scaling import Scaling
 from ...core.models.impulse_response import ImpulseResponseModel, transient_covariance
 from ...core.record import Record
+from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
 from ..self_sizing import SelfSizing
 from .prior import Posterior, tuned
@@ -67,8 +67,7 @@ class RegularisedFIR(SelfSizing[ImpulseResponseModel]):
     """The prior: ``dc`` tunes its smoothness apart from its decay, and ``tc`` ties the two."""
 
     def _fit(self, records: Sequence[Record]) -> ImpulseResponseModel:
-        u = Scaling.of([record.u for record in records], self.offset)
-        y = Scaling.of([record.y for record in records], self.offset)
+        u, y = scalings(records, self.offset)
         inputs, outputs = len(u.spread), len(y.spread)
         nk = self._first_lags(records)
         runs = Runs.of(records, u, y, shortest=max(nk) + _SHORTEST)

@@ -47,10 +47,8 @@ class Posterior:
         self._ages = np.minimum(np.arange(length) * np.exp(-hyper[:, 1:2]), 40)
         self.scales = np.exp(hyper[:, :1] - self._ages).ravel()
         angle, linked = hyper[:, 2:], np.ones(self._ages.shape)
-        linked[:, -1], linked[list(data.direct), 0] = (
-            0,
-            0,
-        )  # whether a term correlates with the next
+        # Whether a term correlates with the next.
+        linked[:, -1] = linked[list(data.direct), 0] = 0
         neighbours, self._links = linked + np.roll(linked, 1), linked.sum(axis=1)
         # The diagonal of 1/R and the one beside it, and their derivatives by artanh ρ.
         self._bands = 1 + neighbours * np.sinh(angle) ** 2, -linked * np.sinh(2 * angle) / 2

@@ -16,14 +16,15 @@ from ...core.models.innovations import InnovationsModel, delayed
 from ...core.models.linear import StateSpaceModel
 from ...core.record import Record
 from ...core.settings import Count
-from ..base import Lags, LinearEstimator, Table, one_or_each
-from ..numerics.delays import aligned, mismatch
+from ..numerics.delays import aligned
+from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
+from ..subspace.estimator import StateSpaceEstimator, in_record_units
 from .predictor import Fit, Predictor
 from .start import subspace_starts
 
 
-class StateSpacePEM(LinearEstimator[InnovationsModel]):
+class StateSpacePEM(StateSpaceEstimator[InnovationsModel]):
     """x[k+1] = A x + B u + drift + K e,  y = C x + D u + offset + e, by prediction errors.
 
     For any number of inputs and outputs, in open or closed loop. It starts from `subspace`, and
@@ -44,27 +45,15 @@ class StateSpacePEM(LinearEstimator[InnovationsModel]):
 
     order: Count | None = None
     """The number of states; if left out, the best by BIC, searched from that of `subspace`."""
-    nk: Count | tuple[Count, ...] = 1
-    """The lag of the first input term, for all inputs or each. Its states are added to `order`."""
-    feedthrough: bool = False
-    """Whether to fit D. Leave it off in closed loop."""
     noise: Literal["shared", "separate"] | None = None
     """``shared`` goes through the plant's states. ``separate`` leaves them alone, has a state for
     each output where it is coloured, and needs a stable plant. If left out, the better by BIC."""
     max_iterations: Count = 100
     """The most Levenberg-Marquardt steps at one order."""
 
-    def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
-        lags = tuple(max(delay, 1) for delay in delays)
-        return {"order": order, "nk": one_or_each(lags), "feedthrough": 0 in delays}
-
-    def objection(self, record: Record) -> str | None:
-        return mismatch(self.nk, record) or super().objection(record)
-
     def _fit(self, records: Sequence[Record]) -> InnovationsModel:
         records = aligned(records, self.nk)
-        u = Scaling.of([record.u for record in records], self.offset)
-        y = Scaling.of([record.y for record in records], self.offset)
+        u, y = scalings(records, self.offset)
         runs = Runs.of(records, u, y, shortest=2 * (self.order or 2) + 1)
         predictor = Predictor(runs, self.feedthrough, self.offset)
         fit = self._of_order(predictor, self.order)
@@ -72,8 +61,9 @@ class StateSpacePEM(LinearEstimator[InnovationsModel]):
             fit = self._best_by_bic(predictor, fit)
         fit.minimum.warn_if_unfinished()
 
-        system = delayed(_in_record_units(fit, u, y), self.nk)
         spare = 1 - (fit.size + fit.starts.size) / runs.observations
+        scaled = _scaled_model(fit, len(u.spread), fit.noise / spare)
+        system = delayed(in_record_units(scaled, u, y), self.nk)
         model = InnovationsModel(
             **{field.name: getattr(system, field.name) for field in fields(system)},
             order=fit.order,
@@ -82,7 +72,6 @@ class StateSpacePEM(LinearEstimator[InnovationsModel]):
         return replace(
             model,
             dt=records[0].dt,
-            noise_variance=y.spread[:, None] * fit.noise * y.spread / spare,
             covariance=_covariance(fit, u, y, fit.minimum.loss / (spare * runs.observations)),
             details={"free_parameters": fit.size},
         )
@@ -129,20 +118,12 @@ def _units(fit: Fit, u: Scaling, y: Scaling) -> Array:
     return np.outer([*states, *y.spread], 1 / np.array([*states, *u.spread, 1, *y.spread]))
 
 
-def _in_record_units(fit: Fit, u: Scaling, y: Scaling) -> StateSpaceModel:
-    order, inputs = fit.starts.shape[1], len(u.spread)
-    matrix = fit.matrix * _units(fit, u, y)
-    by_state, by_input, constant, by_noise = np.hsplit(matrix, np.cumsum([order, inputs, 1]))
-    constant = constant[:, 0] - by_input @ u.centre
+def _scaled_model(fit: Fit, inputs: int, noise: Array) -> StateSpaceModel:
+    order = fit.starts.shape[1]
+    columns = np.hsplit(fit.matrix, np.cumsum([order, inputs, 1]))
+    (a, c), (b, d), (drift, offset), (k, _) = (np.vsplit(each, [order]) for each in columns)
     return StateSpaceModel(
-        a=by_state[:order],
-        b=by_input[:order],
-        c=by_state[order:],
-        d=by_input[order:],
-        k=by_noise[:order],
-        drift=constant[:order],
-        offset=constant[order:] + y.centre,
-        operating_input=u.centre,
+        a=a, b=b, c=c, d=d, k=k, drift=drift[:, 0], offset=offset[:, 0], noise_variance=noise
     )
 
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,7 @@ from ...core.settings import Count, Order
 from ..base import Lags, LinearEstimator, Table, one_or_each
 from ..numerics.delays import aligned, mismatch
 from ..numerics.feedback import under_feedback
+from ..numerics.fitting import scalings
 from ..numerics.running import stable_if_the_plant_is
 from .gains import fit_gains, refit_gains
 from .hankel import Hankel
@@ -31,8 +32,26 @@ from .states import dynamics, predicted, projected
 _USUAL_ORDERS = 10
 _PATIENCE = 3
 
+M = TypeVar("M", bound=StateSpaceModel)
 
-class Subspace(LinearEstimator[StateSpaceModel]):
+
+class StateSpaceEstimator(LinearEstimator[M]):
+    """What the estimators of an innovations form share."""
+
+    nk: Count | tuple[Count, ...] = 1
+    """The lag of the first input term, for all inputs or each. Its states are added to `order`."""
+    feedthrough: bool = False
+    """Whether to fit D. Leave it off in closed loop."""
+
+    def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
+        lags = tuple(max(delay, 1) for delay in delays)
+        return {"order": order, "nk": one_or_each(lags), "feedthrough": 0 in delays}
+
+    def objection(self, record: Record) -> str | None:
+        return mismatch(self.nk, record) or super().objection(record)
+
+
+class Subspace(StateSpaceEstimator[StateSpaceModel]):
     """x[k+1] = A x + B u + drift + K e,  y = C x + D u + offset + e, without a search.
 
     For any number of inputs and outputs. Only the weighting ``predictor`` is consistent in closed
@@ -54,29 +73,23 @@ class Subspace(LinearEstimator[StateSpaceModel]):
     noise_states: Order = 0
     """Up to so many more than `order` are taken where BIC asks for them. In closed loop, a
     disturbance with dynamics of its own biases a model that has no states for them."""
-    nk: Count | tuple[Count, ...] = 1
-    """The lag of the first input term, for all inputs or each. Its states are added to `order`."""
     weighting: Literal["cva", "moesp", "n4sid", "predictor"] | None = None
     """The weighting of the SVD; by default ``predictor`` where the record shows a closed loop."""
     horizon: Annotated[int, Field(ge=2)] | None = None
     """The samples of past and of future in a window; by default 20 to 40, if the record allows."""
-    feedthrough: bool = False
-    """Whether to fit D. Leave it off in closed loop."""
     stable: bool | None = None
     """Whether to mirror unstable poles into the unit circle, before B and D are fitted; by default
     where the record is of an open loop and stays bounded."""
 
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
-        lags = tuple(max(delay, 1) for delay in delays)
         spare = 2 * record.y.shape[1] * under_feedback(record)
-        table = {"order": order, "noise_states": spare}
-        return table | {"nk": one_or_each(lags), "feedthrough": 0 in delays}
+        return super().settings_for(order, delays, record) | {"noise_states": spare}
 
     def objection(self, record: Record) -> str | None:
         outputs = record.y.shape[1]
         if self.horizon and self.horizon < (least := self._least_horizon(outputs)):
             return f"needs a horizon of {least} for order {self.order} and {outputs} output(s)"
-        return mismatch(self.nk, record) or super().objection(record)
+        return super().objection(record)
 
     def _least_horizon(self, outputs: int) -> int:
         return math.ceil((self.order or 1) / outputs) + 1
@@ -91,8 +104,7 @@ class Subspace(LinearEstimator[StateSpaceModel]):
         return delayed(replace(model, details=details), self.nk)
 
     def _fit_aligned(self, records: Sequence[Record], stable: bool) -> StateSpaceModel:
-        u = Scaling.of([record.u for record in records], self.offset)
-        y = Scaling.of([record.y for record in records], self.offset)
+        u, y = scalings(records, self.offset)
         signals = [np.hstack([u.apply(record.u), y.apply(record.y)]) for record in records]
         horizon = self._horizon(records)
         data = Hankel(signals, len(u.spread), horizon, horizon, self.offset)
@@ -126,7 +138,7 @@ class Subspace(LinearEstimator[StateSpaceModel]):
             "horizon": horizon,
             "singular_values": directions.singular_values,
         }
-        return replace(_in_record_units(model, u, y), dt=records[0].dt, details=details)
+        return replace(in_record_units(model, u, y), dt=records[0].dt, details=details)
 
     def _horizon(self, records: Sequence[Record]) -> int:
         """The setting, or the longest default that leaves six windows for each regressor."""
@@ -176,7 +188,8 @@ def _best_by_bic(
     return min(models, key=score) if len(models) > 1 else models[0]
 
 
-def _in_record_units(model: StateSpaceModel, u: Scaling, y: Scaling) -> StateSpaceModel:
+def in_record_units(model: StateSpaceModel, u: Scaling, y: Scaling) -> StateSpaceModel:
+    """A model of scaled signals, with the same states."""
     down: Array = y.spread[:, None]
     b, d = model.b / u.spread, down * model.d / u.spread
     return StateSpaceModel(

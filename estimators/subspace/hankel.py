@@ -80,10 +80,8 @@ def _add_products(rows: ConstMatrix, places: Indices, gram: Matrix) -> None:
                     if at:
                         last = count + at - 1
                         total += x[last] * y[last + lag] - x[at - 1] * y[at - 1 + lag]
-                    i, j = (
-                        places[1 + at * channels + one],
-                        places[1 + (at + lag) * channels + other],
-                    )
+                    i = places[1 + at * channels + one]
+                    j = places[1 + (at + lag) * channels + other]
                     gram[i, j] += total
                     if lag:
                         gram[j, i] += total

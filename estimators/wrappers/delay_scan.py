@@ -14,9 +14,9 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..base import AnyEstimator, E, Estimator, Lags, Need, Table, refuse_missing
 from ..numerics.delays import Delays, around, with_losses
+from ..numerics.fitting import check_length
 from ..numerics.pem.structure import Structure
 from ..polynomial import ARX, PolynomialEstimator
-from ..pseudolinear.equation import check_length
 from ..pseudolinear.offline import ELS
 from ..review.bias import allowing_for_delay
 from ..structure.candidates import descend

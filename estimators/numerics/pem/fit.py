@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import ConvergenceWarning, EstimationError
-from ....core.maths.polynomials import is_stable
+from ....core.maths.polynomials import is_stable, monic
 from ....core.maths.regression import inverse_gram, sandwich
 from ....core.models.polynomial import PolynomialModel
 from ....core.record import Record
@@ -16,7 +16,7 @@ from ..search import Minimum
 from .minimum import Data, search, with_free_start
 from .robust import refit
 from .start import with_mean_offset
-from .structure import RADIUS, Structure, monic
+from .structure import RADIUS, Structure
 from .units import model_in_record_units
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import EstimationError
-from ....core.maths.polynomials import is_stable
+from ....core.maths.polynomials import is_stable, monic
 from ....core.maths.regression import joined, least_squares
 from ....core.maths.scaling import Scaling
 from ..search import Minimum, minimise
 from .predictor import Predictor
 from .segments import Segment, stretches
 from .start import LongModel, start_values
-from .structure import Structure, monic
+from .structure import Structure
 
 # A mean square of scaled errors below this is rounding.
 _EXACT = 1e-26

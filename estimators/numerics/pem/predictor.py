@@ -12,13 +12,12 @@ import numpy as np
 
 from ....core.arrays import Array, ConstVector, Matrix, Vector
 from ....core.maths.compiled import Kernel
-from ....core.maths.filtering import divide_rows, filtered, multiply_rows
+from ....core.maths.filtering import ONE, divide_rows, filtered, multiply_rows
+from ....core.maths.polynomials import monic
 from ....core.maths.regression import joined
 from .gaps import whiten
 from .segments import Segment
-from .structure import Structure, monic
-
-_ONE = np.ones(1)
+from .structure import Structure
 
 
 class Predictor:
@@ -59,9 +58,7 @@ class Predictor:
 
     def weight(self, theta: Array) -> float:
         """What the errors at θ are multiplied by; 1 without gaps."""
-        if not self.has_gaps:
-            return 1.0
-        return self._weight(self._parts(theta))
+        return self._weight(self._parts(theta)) if self.has_gaps else 1.0
 
 
 class Errors:
@@ -129,7 +126,7 @@ class Errors:
         for place, f, w in zip(s.f, self._f, self._w, strict=True):
             if len(f) > 1:
                 moved = np.convolve(self._pulse, self._t)[: len(w)]
-                moved += filtered(self._d, _ONE, w) if s.nd else w
+                moved += filtered(self._d, ONE, w) if s.nd else w
                 divide_rows(f, moved[None])
                 _delayed(moved, rows[place], 1)
         if s.nc:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.gaps import stretches as unbroken
 from ....core.maths.regression import lagged
 from .structure import Structure
 
@@ -33,12 +34,6 @@ class Segment:
         self.samples = len(self.target) - structure.nd - lost
 
 
-def runs(mask: Array) -> Iterator[slice]:
-    """Each unbroken run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return map(slice, edges[::2], edges[1::2])
-
-
 def stretches(structure: Structure, u: Array, y: Array) -> Iterator[slice]:
     """Where segments lie: between gaps of the input, from where the past outputs are known."""
     past, first = structure.na + structure.nd, structure.memory + structure.nd
@@ -47,11 +42,11 @@ def stretches(structure: Structure, u: Array, y: Array) -> Iterator[slice]:
             yield slice(0, len(y))
         return
     usable, present = np.asarray(~np.isnan(u).any(axis=1)), ~np.isnan(y)
-    for gap in runs(~present):
+    for gap in unbroken(~present, 0):
         if past and gap.stop - gap.start > _LONG_GAP:
             usable[gap.start : gap.stop - first] = False
     seen = np.concatenate([[0], np.cumsum(present)])
-    for run in runs(usable):
+    for run in unbroken(usable, 0):
         ticks = np.arange(run.start + first, run.stop)
         ready = ticks[seen[ticks] - seen[ticks - past] == past]
         if ready.size and seen[run.stop] - seen[ready[0]] > sum(structure.nf):

@@ -11,13 +11,11 @@ from statistics import median_low
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.maths.filtering import filtered
-from ....core.maths.polynomials import pad, stabilise
+from ....core.maths.filtering import ONE, filtered
+from ....core.maths.polynomials import from_roots, monic, pad, stabilise
 from ....core.maths.regression import joined, lagged, least_squares
 from .predictor import Predictor
-from .structure import monic
 
-_ONE = np.ones(1)
 _START_RADIUS = 0.9995
 
 
@@ -69,7 +67,7 @@ def start_values(predictor: Predictor, long: LongModel) -> Iterator[Array]:
         theta = np.zeros(predictor.size)
         for index, (b, f) in enumerate(zip(s.b, s.f, strict=True)):
             if isinstance(source, float):
-                theta[f] = np.atleast_1d(np.poly([source] * s.nf[index]))[1:]
+                theta[f] = from_roots([source] * s.nf[index])[1:]
                 continue
             pairs = [(each.u[index], each.y) for each in predictor.segments]
             if source == "long model" and s.nb[index]:
@@ -105,9 +103,9 @@ def _steiglitz_mcbride(
     pairs: Sequence[tuple[Array, Array]], lags: range, nf: int
 ) -> tuple[Array, Array]:
     """The coefficients of B and F from pairs of input and output, by prefiltered ARX fits."""
-    f, first = _ONE, max(nf, lags.stop - 1)
+    f, first = ONE, max(nf, lags.stop - 1)
     for _ in range(3 if nf else 1):
-        signals = [filtered(_ONE, f, np.array(pair)) for pair in pairs]
+        signals = [filtered(ONE, f, np.array(pair)) for pair in pairs]
         rows = [lagged([(u, lags), (-y, range(1, nf + 1))], first) for u, y in signals]
         theta = least_squares(joined(rows), joined([y[first:] for _, y in signals]))
         f = stabilise(monic(theta[len(lags) :]), _START_RADIUS, reflect=True)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.maths.polynomials import monic
 from ....core.maths.regression import mark_undetermined
 from ....core.maths.scaling import Scaling
 from ....core.models.polynomial import PolynomialModel
-from .structure import Structure, monic
+from .structure import Structure
 
 
 def model_in_record_units(

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plantbench.core.errors import InputError
-from plantbench.estimators.numerics.recursive import recursive_least_squares
+from plantbench.estimators.recursive import recursive_least_squares
 
 
 def problem(seed=0, size=3, samples=200):
