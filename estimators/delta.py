@@ -5,7 +5,7 @@ plant data", sections 5 and 6.2.
 """
 
 from collections.abc import Sequence
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -14,15 +14,12 @@ from ..core.errors import SettingError
 from ..core.maths.delta import sampling_zero_factor
 from ..core.maths.recursions import run_states
 from ..core.maths.regression import inverse_gram, joined, least_squares
-from ..core.models.base import Model
 from ..core.models.continuous import ContinuousModel
 from ..core.models.delta import DeltaModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Positive
-from .base import Lags, LinearEstimator, Table
+from .base import Lags, LinearEstimator, P_co, Table
 from .numerics.fitting import check_length, scalings, with_covariance
-
-M = TypeVar("M", bound=Model)
 
 
 def differences(signal: Array, order: int, dt: float, bandwidth: float | None = None) -> Array:
@@ -42,7 +39,7 @@ def differences(signal: Array, order: int, dt: float, bandwidth: float | None = 
     return np.vstack([drive[:, 0] - e[1:] @ states, states])
 
 
-class _DeltaEstimator(LinearEstimator[M]):
+class _DeltaEstimator(LinearEstimator[P_co]):
     needs = ("one input", "one output")
 
     poles: Count = 2

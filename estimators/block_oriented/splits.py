@@ -11,7 +11,7 @@ from itertools import combinations, product
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.filtering import filtered
+from ...core.maths.filtering import ONE, filtered
 from ...core.maths.polynomials import from_roots, pad
 from ...core.maths.regression import joined, lagged, least_squares
 from ...core.models.polynomial import PolynomialModel
@@ -96,21 +96,14 @@ def _split(
         table = np.vstack([table, np.ones((int(offset), table.shape[1]))])
         y = joined([record.y[span, 0] for record, span in zip(records, kept, strict=True)])
         weights = least_squares(table, y)
-        return weights[: len(rows[0])], float(
-            np.mean((y - weights @ table) ** 2) / (y.var() or 1.0)
-        )
+        loss = np.mean((y - weights @ table) ** 2) / (y.var() or 1.0)
+        return weights[: len(rows[0])], float(loss)
 
     # Each B of the first filter follows from the poles and the second filter, by least squares.
-    rows = [
-        lagged(
-            [
-                (filtered(np.ones(1), f, u), own)
-                for f, u, own in zip(fs, (r.u - centre).T, lags, strict=True)
-            ],
-            0,
-        )
-        for r in records
-    ]
+    rows = []
+    for record in records:
+        inputs = [filtered(ONE, f, u) for f, u in zip(fs, (record.u - centre).T, strict=True)]
+        rows.append(lagged(zip(inputs, lags, strict=True), 0))
     terms = fitted(rows)[0]
     x = [terms @ own for own in rows]
     corners = joined(x).std() * _CORNERS[:, None]

@@ -16,8 +16,7 @@ from ...core.record import Record
 from ...core.settings import Count, Order
 from ..base import Lags, LinearEstimator, Need, Table
 from ..numerics.fitting import check_length, scalings
-from ..numerics.pem.structure import Structure
-from ..numerics.pem.units import model_in_record_units
+from ..numerics.pem.structure import Structure, model_in_record_units
 from .equation import Equation, Pair
 
 

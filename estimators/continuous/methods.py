@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
@@ -16,6 +18,7 @@ from ...core.errors import (
     PlantbenchWarning,
     SettingError,
 )
+from ...core.maths.regression import least_squares
 from ...core.models.continuous import ContinuousModel
 from ...core.models.process import ProcessModel
 from ...core.record import Record
@@ -26,9 +29,8 @@ from ..numerics.running import stable_if_the_plant_is
 from ..numerics.search import Minimum
 from .filters import FilteredEquation
 from .output_error import OutputError, ranked
-from .partial_moments import MomentEquation, start_values, windows
+from .partial_moments import MomentEquation, projected, start_values, windows
 from .problem import Problem
-from .refined import refine
 from .uncertainty import covariance, reported
 
 
@@ -83,7 +85,7 @@ class ContinuousEstimator(LinearEstimator[ContinuousModel]):
     def _refined(
         self, start: FilteredEquation, max_iterations: int, through_loop: bool, **details: Any
     ) -> ContinuousModel:
-        found = refine(start, max_iterations, through_loop)
+        found = _refine(start, max_iterations, through_loop)
         if not found.converged:
             warnings.warn(
                 f"the estimate did not settle in {max_iterations} iterations; "
@@ -188,3 +190,42 @@ class ContinuousOE(SearchingEstimator):
         best = self._constrained(best, objective)
         spread = covariance(problem, best.sensitivities, best.residuals, directions=best.directions)
         return self._model(problem, best.theta, spread, iterations=best.iterations)
+
+
+class _Refinement(NamedTuple):
+    equation: FilteredEquation
+    explained: Array
+    """The regressors as far as the instruments explain them."""
+    iterations: int
+    converged: bool
+
+
+def _refine(equation: FilteredEquation, max_iterations: int, through_loop: bool) -> _Refinement:
+    """Filter by 1/A, solve with instruments from the model, and repeat until nothing moves.
+
+    An iteration that does not settle gives the iterate with the least output error.
+    """
+    problem = equation.problem
+    inputs: list[Array] = []
+    outputs: list[Array] = []
+    best = None
+    for iteration in range(max_iterations + 1):
+        if through_loop:
+            responses = OutputError(problem).responses(equation.theta)
+            # A model that loses the loop leaves the instruments as they were.
+            if not outputs or all(np.abs(each.y).max() < 1e3 for each in responses):
+                pairs = zip(problem.runs, responses, strict=True)
+                inputs = [run.delayed(each.u) for run, each in pairs]
+                outputs = [each.y for each in responses]
+        else:
+            outputs = equation.simulated()
+        explained = projected(equation.regressors, equation.instruments(outputs, inputs))
+        step = least_squares(explained, equation.errors)
+        moved = step @ explained
+        if moved @ moved <= 1e-9 * equation.loss + 1e-24 * problem.samples:
+            return _Refinement(equation, explained, iteration, True)
+        if best is None or equation.loss < best.equation.loss:
+            best = _Refinement(equation, explained, iteration, False)
+        equation = FilteredEquation(problem, problem.tamed(equation.theta + step))
+    assert best is not None
+    return best._replace(iterations=max_iterations)

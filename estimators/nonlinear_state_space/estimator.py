@@ -21,8 +21,7 @@ from ..numerics.runs import Runs
 from ..review.replay import Replay
 from ..self_sizing import SelfSizing
 from .network import Network
-from .search import Fit, by_pieces, settled
-from .start import linear_fit
+from .search import Fit, by_pieces, linear_fit, settled
 
 # Where the degree is left out it is the highest, up to 3, with at most this many nonlinear weights.
 _USUAL_WEIGHTS = 200

@@ -13,8 +13,7 @@ from ...core.maths.regression import lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ..numerics.fitting import check_length, scalings
-from ..numerics.pem.structure import Structure
-from ..numerics.pem.units import model_in_record_units
+from ..numerics.pem.structure import Structure, model_in_record_units
 
 
 class Equation:

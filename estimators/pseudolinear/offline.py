@@ -6,7 +6,7 @@ Identification and Time Delay Estimation".
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -20,12 +20,12 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Count, Order
 from ..numerics.fitting import check_length
+from ..numerics.pem.fit import fit_polynomial
 from ..numerics.pem.predictor import Predictor
 from ..numerics.pem.segments import Segment
 from ..numerics.pem.structure import Structure
 from ..polynomial import PolynomialEstimator
 from .equation import Equation
-from .innovations import Innovations, whiten
 
 FirstStage: TypeAlias = Literal["arma", "ar", "arx"]
 
@@ -33,6 +33,60 @@ FirstStage: TypeAlias = Literal["arma", "ar", "arx"]
 _ROUNDING = 1e-20
 # At the exact orders, the zero at 1 that integral action causes biases the fit of a short record.
 _SPARE = 2
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """The residuals ε of a first-stage model, in the output's units."""
+
+    values: tuple[Array, ...]
+    """One signal for each experiment, zero before `first`."""
+    first: int
+    """The first sample that has an estimate."""
+    model: PolynomialModel
+    """The first stage: β y = offset + α ε has β in `a` and α in `c`."""
+    sensitivities: tuple[Array, ...]
+    """The derivatives of ε from `first` on, by parameters that span the first stage's."""
+
+    @property
+    def variance(self) -> float:
+        """Allowing for the first stage's degrees of freedom."""
+        residuals = joined([values[self.first :] for values in self.values])
+        return float(residuals @ residuals) / (len(residuals) - len(self.model.parameters))
+
+
+def whiten(
+    records: Sequence[Record], ar_order: int, ma_order: int, input_lags: Sequence[range]
+) -> Innovations:
+    """Fit an ARMA model to y, with these lags of each input, and return its residuals.
+
+    The likelihood is Gaussian, and conditional on each experiment's first samples.
+    """
+    s = Structure(
+        nb=tuple(map(len, input_lags)),
+        nk=tuple(lags.start for lags in input_lags),
+        nf=(0,) * len(input_lags),
+        na=ar_order,
+        nc=ma_order,
+    )
+    check_length(records, s.memory, s.size)
+    # Only the residuals are used. Spare orders and the zero at 1 that integral action puts into α
+    # leave the coefficients ill determined, and the residuals not.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PlantbenchWarning)
+        model = fit_polynomial(s, records)
+    equation = Equation(records, offset=True)
+    values = []
+    for record in records:
+        v = filtered(model.a, np.ones(1), record.y[:, 0]) - (model.offset or 0.0)
+        for b, u in zip(model.b, record.u.T, strict=True):
+            if b.any():
+                v -= filtered(b, np.ones(1), u)
+        v[: s.memory] = 0
+        values.append(filtered(np.ones(1), model.c, v))
+    rows = equation.regressors(s, s.memory, [each / equation.output.spread[0] for each in values])
+    sensitivities = tuple(filtered(np.ones(1), model.c, part) for part in rows)
+    return Innovations(tuple(values), s.memory, model, sensitivities)
 
 
 class ELS(PolynomialEstimator):

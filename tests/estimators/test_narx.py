@@ -4,7 +4,7 @@ import pytest
 from plantbench.core import Estimate, EstimationError, ExtrapolationWarning, Record
 from plantbench.core.maths.criteria import fit_percent
 from plantbench.estimators import ARX, NARX
-from plantbench.estimators.narx.selection import forward
+from plantbench.estimators.narx.sizing import forward
 
 TERMS = {
     "y1: y1[k-1]": 0.5,

@@ -16,8 +16,7 @@ from ..search import Minimum
 from .minimum import Data, search, with_free_start
 from .robust import refit
 from .start import with_mean_offset
-from .structure import RADIUS, Structure
-from .units import model_in_record_units
+from .structure import RADIUS, Structure, model_in_record_units
 
 
 def fit_polynomial(

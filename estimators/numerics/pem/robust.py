@@ -1,4 +1,8 @@
-"""The robust fit: screening for outliers and fitting without them, in turn."""
+"""The robust fit: screening for outliers and fitting without them, in turn.
+
+Down-weighting a large residual is not enough where past outputs are regressors, since the outlier
+returns in the next predictions. So it is treated as missing instead.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -8,14 +12,22 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import PlantbenchWarning
+from ....core.maths.criteria import robust_sd
 from ..search import Minimum, minimise
+from .gaps import MISSING, REJECTED, RESTART
 from .minimum import Data, search
-from .outliers import LIMIT, count_outliers, find_outliers, has_heavy_tails, without
-from .predictor import Predictor
+from .predictor import Errors, Predictor
+from .segments import Segment, stretches
+from .structure import Structure
 
 # Rounds of fitting and screening; three or four are usual.
 _ROUNDS = 12
 _STRICT_LIMITS = (1.5, 1.5, 1.5, 2.0, 2.0, 2.5)
+#: In robust standard deviations. Gaussian noise passes it once in 2000 samples.
+LIMIT = 3.5
+#: The mark of a sample that is left out only because it cannot start a stretch.
+UNSOUND = 4
+_MOST_SKIPPED = 60
 
 
 @dataclass(frozen=True)
@@ -88,3 +100,100 @@ def _settle(
             predictor = data.predictor(cleaned)
             best = search(predictor, max_iterations)
     return _Screened(data, predictor, best, marks, fit.scale)
+
+
+def find_outliers(
+    structure: Structure,
+    signals: Sequence[tuple[Array, Array]],
+    theta: Array,
+    marks: Sequence[Array],
+    limit: float = LIMIT,
+) -> tuple[list[Array], float]:
+    """New marks for each sample of each scaled (u, y), given θ and the marks it was fitted with.
+
+    The second value is the robust standard deviation of the errors.
+    """
+    screens = [
+        (index, stretch, _Screen(structure, theta, u[stretch], y[stretch], marks[index][stretch]))
+        for index, (u, y) in enumerate(signals)
+        for stretch in stretches(structure, u, y)
+    ]
+    sizes = np.concatenate([screen.sizes for _, _, screen in screens])
+    scale = max(robust_sd(sizes), 1e-9)
+    wild = LIMIT * scale
+    steps = np.concatenate([screen.accepted_steps(wild) for _, _, screen in screens])
+    jump = 1.5 * float(np.quantile(steps, 0.99)) + wild if steps.size else np.inf
+    found = [np.zeros(len(y), dtype=np.int64) for _, y in signals]
+    for index, stretch, screen in screens:
+        own = screen.from_a_sound_start(limit * scale, wild, jump)
+        if own is None and (len(screens) == 1 or stretch.stop - stretch.start > _MOST_SKIPPED):
+            own = screen.marks(limit * scale)
+        found[index][stretch] = UNSOUND if own is None else own
+    return found, scale
+
+
+class _Screen:
+    """The errors of one stretch, without the samples that were marked before."""
+
+    def __init__(self, structure: Structure, theta: Array, u: Array, y: Array, marks: Array):
+        s, self._data = structure, (structure, theta, u, y, marks)
+        # The samples that set the state, and as many again that check it.
+        self._lead = s.memory + s.na + 2 * (s.nd + sum(s.nf))
+        segment = Segment(s, u, y)
+        self._gaps = np.isnan(y[s.memory :]) * MISSING
+        self._gaps[: s.nd] = 0
+        segment.missing = np.where(marks[s.memory :] > 0, MISSING, self._gaps)
+        segment.missing[: s.nd] = 0
+        self._errors = Errors(s, segment, theta)
+        # Rejected samples count as large, or the scale would shrink with every round.
+        size = np.where(segment.missing > self._gaps, np.inf, np.abs(self._errors.values))
+        self.sizes = size[s.nd :][((self._gaps == 0) & (marks[s.memory :] != UNSOUND))[s.nd :]]
+
+    def marks(self, limit: float) -> Array:
+        noted = self._gaps.copy()
+        self._errors.screen(noted, limit)
+        return np.pad(np.where(noted >= REJECTED, noted, 0), (self._data[0].memory, 0))
+
+    def accepted_steps(self, limit: float) -> Array:
+        """The size of each change between two outputs that pass."""
+        steps = np.diff(np.where(self.marks(limit) > 0, np.nan, self._data[3])[self._lead :])
+        return np.asarray(np.abs(steps[~np.isnan(steps)]))
+
+    def from_a_sound_start(self, limit: float, wild: float, jump: float) -> Array | None:
+        """The marks, with the first samples left out until those that follow agree with them.
+
+        The first samples set the state, so a wild one would have the good ones rejected instead.
+        It can also bend the fit until it agrees, so they may not change by more than `jump`.
+        """
+        s, theta, u, y, marks = self._data
+        lead, past, jumps = self._lead, s.memory - s.na, np.abs(np.diff(y, append=0)) > jump
+        if lead == s.memory or not (self.marks(wild)[:lead].any() or jumps[past : lead - 1].any()):
+            return self.marks(limit)
+        for skip in range(1, min(_MOST_SKIPPED, len(y) - lead + 1)):
+            window, seen = slice(skip, skip + lead), slice(skip + past, skip + lead)
+            if np.isnan(y[seen]).any() or jumps[seen][:-1].any():
+                continue
+            if not _Screen(s, theta, u[window], y[window], 0 * marks[window]).marks(wild).any():
+                rest = marks[skip:] * (np.arange(len(y) - skip) >= lead)
+                found = np.pad(_Screen(s, theta, u[skip:], y[skip:], rest).marks(limit), (skip, 0))
+                found[: skip + past] = UNSOUND
+                return found
+        return None
+
+
+def count_outliers(marks: Sequence[Array]) -> int:
+    """How many samples were rejected for their own errors."""
+    return sum(int(np.count_nonzero((own > 0) & (own != UNSOUND))) for own in marks)
+
+
+def has_heavy_tails(errors: Array) -> bool:
+    """Whether the rms exceeds the robust standard deviation by more than Gaussian chance."""
+    sizes = np.abs(errors[errors != 0])  # a sample that was left out has the error 0
+    if not sizes.size:
+        return False
+    return bool(np.sqrt(np.mean(sizes**2)) > robust_sd(sizes) * (1 + 2 / np.sqrt(len(sizes))))
+
+
+def without(u: Array, y: Array, marks: Array) -> tuple[Array, Array]:
+    """The signals with outliers missing, and cut where the filter lost them."""
+    return np.where(marks[:, None] == RESTART, np.nan, u), np.where(marks > 0, np.nan, y)

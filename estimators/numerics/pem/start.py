@@ -86,11 +86,7 @@ def _regression(predictor: Predictor, innovations: Sequence[Array] | None = None
     s = predictor.structure
     rows = []
     for index, each in enumerate(predictor.segments):
-        noise = (
-            (each.target, range(0))
-            if innovations is None
-            else (innovations[index], range(1, s.nc + 1))
-        )
+        noise = (innovations[index], range(1, s.nc + 1)) if innovations else (each.target, ())
         rows.append(np.vstack([each.regressors, lagged([noise], 0, s.offset)]))
     solution = least_squares(joined(rows), joined([each.target for each in predictor.segments]))
     theta, known = np.zeros(predictor.size), len(solution) - s.offset
