@@ -14,13 +14,22 @@ from .maths.polynomials import add, evaluate, multiply, pad
 class ControlLaw:
     """u = clip(num/den (r - y), limits), with polynomials in ascending powers of q^-1.
 
-    `den` is made monic. With `anti_windup` the recursion remembers the clipped output, and
-    without it the unclipped one. In full, with v the output before the limits,
+    `den` is made monic. In full, with v the output before the limits,
 
         den u = reference_num r - num y - observer (v - u).
 
-    `reference_num` is for set-point weights, and is `num` if left out. The monic `observer` says
-    how fast the anti-windup forgets what was cut off; at once if left out.
+    Parameters
+    ----------
+    num, den : array of shape (terms,)
+        From the error, in the units of y, to u.
+    limits : (low, high), optional
+        In the units of u.
+    anti_windup : bool
+        Whether the recursion remembers the clipped output, instead of the unclipped one.
+    reference_num : array of shape (terms,), optional
+        For set-point weights; `num` if left out.
+    observer : array of shape (terms,), optional
+        Monic. It says how fast the anti-windup forgets what was cut off; at once if left out.
     """
 
     num: Array
@@ -69,7 +78,15 @@ class ControlLaw:
         return np.array([pad(row, max(map(len, rows))) for row in rows])
 
     def in_units(self, u_gain: float = 1, u_shift: float = 0, y_gain: float = 1) -> "ControlLaw":
-        """For the signals ``u_gain u + u_shift`` and ``y_gain y``, up to a constant."""
+        """For the signals ``u_gain u + u_shift`` and ``y_gain y``, up to a constant.
+
+        Parameters
+        ----------
+        u_gain, y_gain : float
+            New units for each old one.
+        u_shift : float
+            In the new units of u.
+        """
         low, high = (u_gain * end + u_shift for end in self.limits or (0, 0))
         ratio, weighted = u_gain / y_gain, self.reference_num
         return replace(
@@ -80,10 +97,22 @@ class ControlLaw:
         )
 
     def characteristic(self, b: Array, a: Array) -> Array:
-        """The polynomial of the loop's poles with the plant b/a."""
+        """The polynomial of the loop's poles with the plant b/a.
+
+        Parameters
+        ----------
+        b, a : array of shape (terms,)
+            In ascending powers of q^-1.
+        """
         return add(multiply(a, self.den), multiply(b, self.num))
 
     def response(self, angle: Array) -> Array:
-        """num/den at frequencies in radians a sample."""
+        """num/den at frequencies in radians a sample.
+
+        Parameters
+        ----------
+        angle : array of shape (frequencies,)
+            rad/s times the sampling period.
+        """
         back = np.exp(-1j * angle)
         return np.asarray(evaluate(self.num, back) / evaluate(self.den, back))

@@ -24,6 +24,15 @@ def decimate(record: Record, factor: int, anti_alias: bool = True) -> Record:
     `anti_alias`, every `factor`-th sample is kept as it is. The controller is dropped, since its
     law belongs to the old period.
 
+    Parameters
+    ----------
+    record : Record
+        Of at least 17 times `factor` samples, and one more, for the filter.
+    factor : int
+        From 1.
+    anti_alias : bool
+        Whether to filter first.
+
     Examples
     --------
     >>> decimate(Record(u=np.ones(1000), y=np.ones(1000), dt=0.1), 10)

@@ -35,7 +35,9 @@ class Record(Shown):
     channels : mapping of name to array of shape (samples,), optional
         Further logged signals, such as a power meter.
     input_names, output_names : sequence of str, optional
+        One for each channel; u1, u2, ... and y1, y2, ... if left out.
     units : mapping of signal name to unit, optional
+        For labels only; nothing is converted.
     baseline : Record, optional
         An earlier record of the same plant that is known to be healthy.
 
@@ -130,7 +132,13 @@ class Record(Shown):
         return np.arange(len(self)) * self.dt
 
     def loop(self, number: int) -> "Record":
-        """The input, output, reference and controller of one of several loops, counted from 1."""
+        """The input, output, reference and controller of one of several loops, counted from 1.
+
+        Parameters
+        ----------
+        number : int
+            From 1 to the number of outputs.
+        """
         if self.u.shape != self.y.shape or not 1 <= number <= self.y.shape[1]:
             raise InputError(f"{self!r} has no loop {number}")
         own = slice(number - 1, number)
@@ -145,13 +153,24 @@ class Record(Shown):
         )
 
     def replace(self, **changes: Any) -> "Record":
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Record`.
+        """
         return Record(**self._arguments() | changes)
 
     def plot(self, ax: Any = None) -> Array:
         """Each output and then each input over time, in `ax` or a new figure.
 
         Returns the matplotlib axes, shape (signals, 1).
+
+        Parameters
+        ----------
+        ax : axes, optional
+            One for each signal, such as what an earlier call returned.
         """
         return draw(self, ax)
 

@@ -106,22 +106,46 @@ class Settings(BaseModel):
         return {"kind": self.kind, **table} if self.kind else table
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A checked copy with new values at paths such as ``plant.b[1]``."""
+        """A checked copy with new values at paths such as ``plant.b[1]``.
+
+        Parameters
+        ----------
+        changes : mapping of path to value
+            Each value is as a scenario file would hold it.
+        """
         changed: Self = _changed(self, [(steps_of(path), new) for path, new in changes.items()])
         return changed
 
     def setting(self, key: str) -> Any:
-        """One step of `at`."""
+        """One step of `at`.
+
+        Parameters
+        ----------
+        key : str
+            The name of one of its own settings.
+        """
         if key not in type(self).model_fields:
             raise SettingError("", unknown(key, type(self).model_fields, "key"))
         return getattr(self, key)
 
     def updated(self, values: Mapping[str, Any]) -> Self:
-        """One step of `changed`."""
+        """One step of `changed`.
+
+        Parameters
+        ----------
+        values : mapping of name to value
+            New values of its own settings.
+        """
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | {**values})
 
     def at(self, path: str) -> Any:
-        """The value at a path such as ``plant.b[1]``."""
+        """The value at a path such as ``plant.b[1]``.
+
+        Parameters
+        ----------
+        path : str
+            Names joined by dots, with positions from 0 in brackets.
+        """
         value: Any = self
         try:
             for step in steps_of(path):

@@ -46,6 +46,7 @@ def recursive_least_squares(
     Parameters
     ----------
     regressors : array of shape (parameters, samples)
+        φ, in any units.
     target : array of shape (samples,)
         A sample with NaN in either is skipped: nothing is learnt and nothing forgotten.
     forgetting : float

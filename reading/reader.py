@@ -49,7 +49,13 @@ class Reading:
 def read(source: Any, **options: Any) -> Reading:
     """Read a logger's or historian's export, given as a path or a pandas DataFrame.
 
-    The options are the keys of the measured plant; `inputs` and `outputs` are required.
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        The file, or its table with a row for each sample.
+    **options
+        The keys of the measured plant, which ``plantbench list measured`` shows with their units.
+        `inputs` and `outputs` are required.
 
     Examples
     --------

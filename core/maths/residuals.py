@@ -32,8 +32,15 @@ class CorrelationTest:
 def whiteness_test(residuals: ArrayLike, lags: int = 20, fitted: int = 0) -> CorrelationTest:
     """The Ljung-Box test, in Hosking's form for several outputs. NaN marks a missing sample.
 
-    On the data of the fit, pass as `fitted` the number of the noise model's coefficients; the test
-    is too lenient without it.
+    Parameters
+    ----------
+    residuals : array of shape (samples,) or (samples, outputs)
+        In any units.
+    lags : int
+        The longest lag in samples, up to half of them.
+    fitted : int
+        On the data of the fit, the number of the noise model's coefficients; the test is too
+        lenient without it.
 
     Examples
     --------
@@ -67,6 +74,15 @@ def input_correlation_test(residuals: ArrayLike, u: ArrayLike, lags: int = 20) -
 
     The residuals' own past is allowed for first, as in Granger's causality test, so residuals and
     inputs may both be coloured. Lag 0 stays out, because feedback alone makes it correlate.
+
+    Parameters
+    ----------
+    residuals : array of shape (samples,) or (samples, outputs)
+        In any units.
+    u : array of shape (samples,) or (samples, inputs)
+        Likewise.
+    lags : int
+        The longest lag in samples, up to half of them.
     """
     e, inputs = _standardised(residuals, "residuals", lags), _standardised(u, "u", lags)
     if len(e) != len(inputs):

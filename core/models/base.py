@@ -70,7 +70,13 @@ class Estimate(Shown, ABC):
         return dict(zip(self.parameters, deviations, strict=True))
 
     def with_values(self, values: Array) -> Self:
-        """The same structure with other values, given in the order of `parameters`."""
+        """The same structure with other values, given in the order of `parameters`.
+
+        Parameters
+        ----------
+        values : array of shape (parameters,)
+            In the units of `parameters`.
+        """
         raise NotApplicableError(f"a {type(self).__name__} cannot be rebuilt from its parameters")
 
     def changed(self, changes: Mapping[str, float]) -> Self:
@@ -100,6 +106,13 @@ class Estimate(Shown, ABC):
 
         It holds to first order, and says nothing of the error of a wrong structure.
 
+        Parameters
+        ----------
+        quantity : callable
+            From a model of this structure to a number or an array.
+        level : float
+            The probability that an interval holds the true value, such as 0.95.
+
         Examples
         --------
         >>> from plantbench.core import ProcessModel
@@ -110,7 +123,13 @@ class Estimate(Shown, ABC):
         return Band.around(np.asarray(quantity(self)), self.deviation(quantity), level)
 
     def deviation(self, quantity: Callable[[Self], ArrayLike]) -> Array:
-        """The standard error of each entry of `quantity(model)`, to first order."""
+        """The standard error of each entry of `quantity(model)`, to first order.
+
+        Parameters
+        ----------
+        quantity : callable
+            From a model of this structure to a number or an array.
+        """
         if self.covariance is None:
             raise InputError(f"this {type(self).__name__} has no covariance, and so no band")
         values = np.array(list(self.parameters.values()))
@@ -124,11 +143,24 @@ class Estimate(Shown, ABC):
         """The values that these parameters have for a given system, where the structures agree.
 
         Scoring calls this with the true model and the plant's named true values.
+
+        Parameters
+        ----------
+        system : Model or None
+            The system to compare with, if there is one.
+        known : mapping of name to float
+            Values that are known by their names, in the units of `parameters`.
         """
         return {name: known[name] for name in self.parameters if name in known}
 
     def named_as(self, record: Record) -> Self:
-        """A copy that has the names and units of the record's signals, if it has such signals."""
+        """A copy that has the names and units of the record's signals, if it has such signals.
+
+        Parameters
+        ----------
+        record : Record
+            Or a model, whose names and units are taken.
+        """
         return self
 
     def to_json(self) -> str:
@@ -137,7 +169,14 @@ class Estimate(Shown, ABC):
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """Read what `to_json` wrote."""
+        """Read what `to_json` wrote.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The document. It imports nothing, so the module of a class of your own must be imported
+            already.
+        """
         loaded = storage.loads(text, Estimate)
         if not isinstance(loaded, cls):
             raise InputError(f"the document holds a {type(loaded).__name__}, not a {cls.__name__}")
@@ -186,6 +225,7 @@ class Model(Estimate):
     input_names: Sequence[str] = ()
     """Those of the record that it was fitted to; empty for a model that was written by hand."""
     output_names: Sequence[str] = ()
+    """Likewise."""
     units: Mapping[str, str] = field(default_factory=dict)
     """By signal name."""
 
@@ -200,6 +240,13 @@ class Model(Estimate):
 
         The run starts at the model's operating point and uses no measured output, unless
         `initial_from` asks to fit the initial state to that many first samples of a record.
+
+        Parameters
+        ----------
+        data : Record or array of shape (samples, inputs)
+            The inputs, in the units of the fit and `dt` apart.
+        initial_from : int
+            A number of samples; more than 0 needs a record.
         """
 
     def predict(self, record: Record, horizon: int = 1, initial_from: int | None = None) -> Array:
@@ -209,6 +256,15 @@ class Model(Estimate):
         learns nothing else from them. Only at the start does it look ahead, to the first
         `horizon` samples, or to 20 and one for each state if these are more. With `initial_from`
         the state is fitted once, to that many samples, as in `simulate`.
+
+        Parameters
+        ----------
+        record : Record
+            With the model's channels and period. NaN marks a missing output.
+        horizon : int
+            In samples, from 1.
+        initial_from : int, optional
+            A number of samples.
         """
         if not isinstance(record, Record):
             raise InputError("predict needs a Record, for its outputs; simulate takes inputs alone")
@@ -263,7 +319,13 @@ class Model(Estimate):
         return self.free_parameters - list(self.roles.values()).count("noise")
 
     def at_rest(self, u: Array) -> Self:
-        """A copy that starts in equilibrium at inputs `u`, shape (inputs,), where it can."""
+        """A copy that starts in equilibrium at inputs `u`, where it can.
+
+        Parameters
+        ----------
+        u : array of shape (inputs,)
+            The steady inputs, in the record's units.
+        """
         return self
 
     @property
@@ -274,8 +336,16 @@ class Model(Estimate):
     def forecast(self, record: Record, future: int | ArrayLike, level: float = 0.95) -> Forecast:
         """The outputs after the record's end, with an interval that holds `level` of them.
 
-        `future` holds the coming inputs, or the number of samples for a model without input. The
-        interval allows for normal noise, and for the covariance where `band` can.
+        The interval allows for normal noise, and for the covariance where `band` can.
+
+        Parameters
+        ----------
+        record : Record
+            The past, with the model's channels and period.
+        future : array of shape (samples, inputs), or int
+            The coming inputs, or the number of samples for a model without input.
+        level : float
+            The probability that an interval holds the true value, such as 0.95.
 
         Examples
         --------
@@ -288,11 +358,23 @@ class Model(Estimate):
         return forecast(self, record, future, level)
 
     def frequency_response(self, omega: ArrayLike) -> Array:
-        """The response at `omega` (rad/s), shape (frequencies, outputs, inputs)."""
+        """The response at `omega`, shape (frequencies, outputs, inputs).
+
+        Parameters
+        ----------
+        omega : array of shape (frequencies,)
+            In rad/s.
+        """
         raise InputError(f"a {type(self).__name__} has no frequency response")
 
     def sampled_response(self, omega: ArrayLike) -> Array | None:
-        """The response from held input to sampled output; None for a model without one."""
+        """The response from held input to sampled output; None for a model without one.
+
+        Parameters
+        ----------
+        omega : array of shape (frequencies,)
+            In rad/s.
+        """
         return None
 
     def plot(
@@ -312,17 +394,25 @@ class Model(Estimate):
             and zeros of each path. "compare" puts the free run beside a record, from a state
             fitted to all of it, and ``plot(record)`` is short for that. "residuals" shows the
             one-step errors on a record, and their correlations.
+        record : Record, optional
+            For the views "compare" and "residuals".
         ax : axes, optional
             Where to draw, such as what an earlier call returned; a new figure if left out.
         at : array, optional
-            The times or frequencies; chosen from the poles if left out.
+            The times in seconds or the frequencies in rad/s; chosen from the poles if left out.
         """
         if isinstance(view, Record):
             return draw(self, "compare", view, ax, at)
         return draw(self, view, record, ax, at)
 
     def runs_at(self, dt: float) -> bool:
-        """Whether it can simulate a record with this period."""
+        """Whether it can simulate a record with this period.
+
+        Parameters
+        ----------
+        dt : float
+            In seconds.
+        """
         return math.isclose(dt, self.dt, rel_tol=1e-9)
 
     def to_control(self) -> Any:

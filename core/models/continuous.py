@@ -39,7 +39,9 @@ class ContinuousModel(LinearModel, Declared):
     tag = "continuous"
 
     num: Sequence[Array]
+    """The numerator of each input, with s in rad/s; a flat list stands for one input."""
     den: Sequence[Array]
+    """Likewise the denominators."""
     dead_time: Sequence[float] = ()
     """Seconds for each input; empty where the structure has none."""
     offset: float | None = None

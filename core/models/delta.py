@@ -43,7 +43,9 @@ class DeltaModel(LinearModel, Declared):
     tag = "delta"
 
     num: Array
+    """Shape (terms,), with δ in 1/s."""
     den: Array
+    """Shape (poles + 1,)."""
     fixed_zeros: bool = False
     """Whether the asymptotic sampling zeros for its relative degree multiply `num`."""
     lag: int = 0
@@ -64,7 +66,13 @@ class DeltaModel(LinearModel, Declared):
 
     @classmethod
     def of(cls, model: Model) -> "DeltaModel":
-        """The exact delta form of a linear model at its own `dt`, without its noise model."""
+        """The exact delta form of a linear model at its own `dt`, without its noise model.
+
+        Parameters
+        ----------
+        model : Model
+            Linear, with one input and one output.
+        """
         if isinstance(model, DeltaModel):
             return model
         quiet = model.without_noise() if isinstance(model, ContinuousModel) else model
@@ -121,8 +129,10 @@ class DeltaModel(LinearModel, Declared):
     def to_continuous(self, exact: bool = True) -> ContinuousModel:
         """The continuous system that gives this model behind a zero-order hold.
 
-        With ``exact=False``, s simply replaces δ in `num` and `den`, which is right only
-        as dt -> 0.
+        Parameters
+        ----------
+        exact : bool
+            If false, s simply replaces δ in `num` and `den`, which is right only as dt -> 0.
         """
         num, den = self.num, self.den
         if exact:

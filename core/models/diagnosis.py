@@ -23,8 +23,11 @@ class Alarm(Estimate):
     pattern: str | None = None
     """How the likeliest cause acts: "step", "drift" or "stuck". The fields below are its own."""
     onset: float | None = None
+    """When the fault began."""
     repair: float | None = None
+    """When it ended; None if it has not."""
     size: float | None = None
+    """In `unit`."""
     unit: str = ""
     """Of the size."""
     wasted_energy: float | None = None
@@ -75,6 +78,7 @@ class Diagnosis(Estimate):
     tag = "diagnosis"
 
     alarms: Sequence[Alarm] = ()
+    """Empty where all is well."""
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -66,6 +66,11 @@ class Dynamics(Model):
         """The change after a unit step in each input at time 0, shape (times, outputs, inputs).
 
         A sampled model holds its output between the samples.
+
+        Parameters
+        ----------
+        times : array of shape (times,)
+            In seconds.
         """
         return self.realisation().response(_times(times), impulse=False)
 
@@ -73,19 +78,46 @@ class Dynamics(Model):
         """Likewise for a pulse of unit area: a sample of height 1/dt for a sampled model.
 
         That of a continuous model leaves out the impulse that a direct term passes on.
+
+        Parameters
+        ----------
+        times : array of shape (times,)
+            In seconds.
         """
         return self.realisation().response(_times(times), impulse=True)
 
     def dc_gain_band(self, level: float = 0.95) -> Band:
-        """The confidence interval of each gain. See `band`."""
+        """The confidence interval of each gain. See `band`.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds the true value, such as 0.95.
+        """
         return self.band(lambda model: model.dc_gain(), level)
 
     def step_band(self, times: ArrayLike, level: float = 0.95) -> Band:
-        """The confidence interval of the step response at each time. See `band`."""
+        """The confidence interval of the step response at each time. See `band`.
+
+        Parameters
+        ----------
+        times : array of shape (times,)
+            In seconds.
+        level : float
+            The probability that an interval holds the true value, such as 0.95.
+        """
         return self.band(lambda model: model.step_response(times), level)
 
     def impulse_band(self, times: ArrayLike, level: float = 0.95) -> Band:
-        """The confidence interval of the impulse response at each time. See `band`."""
+        """The confidence interval of the impulse response at each time. See `band`.
+
+        Parameters
+        ----------
+        times : array of shape (times,)
+            In seconds.
+        level : float
+            The probability that an interval holds the true value, such as 0.95.
+        """
         return self.band(lambda model: model.impulse_response(times), level)
 
     def to_continuous(self) -> "Dynamics":
@@ -108,13 +140,25 @@ class Dynamics(Model):
         return self if self.is_continuous else continuous_of(self.without_noise()).named_as(self)
 
     def to_discrete(self, dt: float | None = None) -> "StateSpaceModel":
-        """The sampled form at a period, by default its own; without noise and covariance."""
+        """The sampled form at a period, by default its own; without noise and covariance.
+
+        Parameters
+        ----------
+        dt : float, optional
+            In seconds.
+        """
         model = self if dt is None or self.runs_at(dt) else self.to_continuous().at_period(dt)
         system = model.without_noise()
         return replace(system, k=0 * system.k, noise_variance=None, covariance=None).named_as(self)
 
     def at_period(self, dt: float) -> Self:
-        """The same continuous system, to be run at another sampling period."""
+        """The same continuous system, to be run at another sampling period.
+
+        Parameters
+        ----------
+        dt : float
+            In seconds.
+        """
         if not self.is_continuous:
             raise InputError("a sampled model changes its period by to_discrete(dt)")
         if not 0 < dt < np.inf:

@@ -42,8 +42,11 @@ class LeftFractionModel(LinearModel, Declared):
     tag = "left-fraction"
 
     a: Array
+    """Shape (lags, outputs, outputs)."""
     b: Array
+    """Shape (lags, outputs, inputs)."""
     c: Array = field(default_factory=lambda: np.zeros(0))
+    """Shape (lags, outputs, outputs); the identity if left out."""
     nk: int | None = None
     """The lag of B's first parameters; by default that of its first block that is not zero."""
     offset: Array | None = None
@@ -63,7 +66,13 @@ class LeftFractionModel(LinearModel, Declared):
 
     @classmethod
     def of(cls, model: LinearModel) -> Self:
-        """The left fraction of a linear model that is block observable, with noise and offset."""
+        """The left fraction of a linear model that is block observable, with noise and offset.
+
+        Parameters
+        ----------
+        model : LinearModel
+            Its order must be a multiple of the number of its outputs.
+        """
         system = model.state_space()
         transform, den = controllable_transform(system.a.T, system.c.T, dual=True)
 
@@ -96,7 +105,13 @@ class LeftFractionModel(LinearModel, Declared):
         return np.linalg.solve(values_at(self.a, shift), values_at(self.b, shift))
 
     def is_coprime(self, tolerance: float = 1e-6) -> bool:
-        """Whether A and B have no common left factor, so that no pole cancels against a zero."""
+        """Whether A and B have no common left factor, so that no pole cancels against a zero.
+
+        Parameters
+        ----------
+        tolerance : float
+            A singular value below this share of the size of the terms counts as zero.
+        """
         return _coprime(self.a, self.b, tolerance)
 
     @cached
@@ -135,7 +150,9 @@ class RightFractionModel(LinearModel, Declared):
     tag = "right-fraction"
 
     num: Array
+    """N, shape (lags, outputs, inputs)."""
     den: Array
+    """D, shape (lags, inputs, inputs)."""
 
     def __post_init__(self) -> None:
         num = _polynomial(self.num, "num")
@@ -143,7 +160,13 @@ class RightFractionModel(LinearModel, Declared):
 
     @classmethod
     def of(cls, model: LinearModel) -> Self:
-        """The right fraction of the response of a linear model that is block controllable."""
+        """The right fraction of the response of a linear model that is block controllable.
+
+        Parameters
+        ----------
+        model : LinearModel
+            Its order must be a multiple of the number of its inputs.
+        """
         system = model.state_space()
         transform, den = controllable_transform(system.a, system.b)
         num = _numerator(transform, den, system.c, system.d)
@@ -158,7 +181,13 @@ class RightFractionModel(LinearModel, Declared):
         yield Terms("den", partial(_entry, "D"), first=1)
 
     def is_coprime(self, tolerance: float = 1e-6) -> bool:
-        """Whether N and D have no common right factor, so that no pole cancels against a zero."""
+        """Whether N and D have no common right factor, so that no pole cancels against a zero.
+
+        Parameters
+        ----------
+        tolerance : float
+            A singular value below this share of the size of the terms counts as zero.
+        """
         return _coprime(_transposed(self.den), _transposed(self.num), tolerance)
 
     def state_space(self) -> StateSpaceModel:

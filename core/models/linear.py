@@ -163,12 +163,19 @@ class StateSpaceModel(LinearModel, Declared):
     comparable = False
 
     a: Array
+    """Shape (states, states)."""
     b: Array
+    """Shape (states, inputs)."""
     c: Array
+    """Shape (outputs, states)."""
     d: Array = field(default_factory=_nothing)
+    """Shape (outputs, inputs)."""
     k: Array = field(default_factory=_nothing)
+    """The Kalman gain, shape (states, outputs)."""
     drift: Array = field(default_factory=_nothing)
+    """Shape (states,)."""
     offset: Array = field(default_factory=_nothing)
+    """Shape (outputs,)."""
 
     def __post_init__(self) -> None:
         a, b, c = (frozen(getattr(self, name), name, ndmin=2) for name in "abc")
@@ -234,7 +241,17 @@ class StateSpaceModel(LinearModel, Declared):
         return np.linalg.lstsq(decay, push, rcond=1e-14)[0]
 
     def fitted_state(self, u: Array, y: Array, observed: bool = False) -> Array:
-        """The initial state whose free run comes closest to `y`; or whose predictions do."""
+        """The initial state whose free run comes closest to `y`; or whose predictions do.
+
+        Parameters
+        ----------
+        u : array of shape (samples, inputs)
+            In the record's units.
+        y : array of shape (samples, outputs)
+            Likewise, with NaN for a missing sample.
+        observed : bool
+            Whether the one-step predictions are fitted, in place of the free run.
+        """
         start = self.equilibrium()
         if not start.size or not len(y):
             return start
@@ -257,7 +274,17 @@ class StateSpaceModel(LinearModel, Declared):
         return np.stack([predicted for predicted, _ in runs], axis=2)
 
     def observe(self, u: Array, y: Array, state: Array) -> Array:
-        """The one-step predictions from a given initial state, skipping a missing output."""
+        """The one-step predictions from a given initial state, skipping a missing output.
+
+        Parameters
+        ----------
+        u : array of shape (samples, inputs)
+            In the record's units.
+        y : array of shape (samples, outputs)
+            Likewise, with NaN for a missing sample.
+        state : array of shape (states,)
+            At the first sample.
+        """
         predicted: Array = u @ self.d.T + self.offset
         step = max(_BLOCK // max(len(state), 1), 1)
         for first in range(0, len(u), step):
@@ -268,12 +295,26 @@ class StateSpaceModel(LinearModel, Declared):
         return predicted
 
     def noise_response(self, samples: int) -> Array:
-        """The outputs after a unit innovation in each, shape (samples, outputs, outputs)."""
+        """The outputs after a unit innovation in each, shape (samples, outputs, outputs).
+
+        Parameters
+        ----------
+        samples : int
+            The length of the response.
+        """
         later = free_responses(self.a, self.c, samples)[:-1] @ self.k
         return np.concatenate([np.eye(len(self.c))[None], later])
 
     def run(self, u: Array, state: Array) -> Array:
-        """The noise-free output from a given initial state."""
+        """The noise-free output from a given initial state.
+
+        Parameters
+        ----------
+        u : array of shape (samples, inputs)
+            In the record's units.
+        state : array of shape (states,)
+            At the first sample.
+        """
         y: Array = u @ self.d.T + self.offset
         step = max(_BLOCK // max(len(state), 1), 1)
         for first in range(0, len(u), step):

@@ -60,10 +60,15 @@ class PolynomialModel(LinearModel, Declared):
     tag = "polynomial"
 
     b: Sequence[Array]
+    """B for each input; a flat list stands for one input."""
     a: Array = field(default_factory=_one)
+    """A, which starts with 1."""
     c: Array = field(default_factory=_one)
+    """C, likewise."""
     d: Array = field(default_factory=_one)
+    """D, likewise."""
     f: Sequence[Array] = ()
+    """F for each input, likewise; 1 if left out."""
     nk: Sequence[int] = ()
     """The lag of each input's first parameter; by default that of its first non-zero term."""
     offset: float | None = None

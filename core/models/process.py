@@ -41,6 +41,7 @@ class ProcessModel(ContinuousModel):
     tag = "process"
 
     gain: Sequence[float]
+    """In units of the output for one of the input, and per second for each integrator."""
     tp: Sequence[Array] = ()
     """The time constants of the real poles; a negative one is unstable."""
     tz: Sequence[Array] = ()
@@ -50,6 +51,7 @@ class ProcessModel(ContinuousModel):
     zeta: Sequence[Array] = ()
     """The damping of each pair."""
     integrators: Sequence[int] = ()
+    """The number of poles at s = 0; none if left out."""
     num: Sequence[Array] = ()
     den: Sequence[Array] = ()
 
@@ -83,6 +85,11 @@ class ProcessModel(ContinuousModel):
         """The same system with its time constants in rising order, and without the covariance.
 
         Raises `InputError` for a zero that is complex or at s = 0, which has no time constant.
+
+        Parameters
+        ----------
+        model : ContinuousModel
+            With any number of inputs.
         """
         found: dict[str, Any] = {name: [] for name in ("gain", "tp", "tz", "tw", "zeta")}
         found["integrators"] = []

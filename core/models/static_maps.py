@@ -18,6 +18,7 @@ class StaticMap(Declared):
     """A function of one signal plus a constant. Call it to evaluate it, in the signal's units."""
 
     values: Array
+    """Its parameters, shape (values,)."""
     offset: float | None = None
     """None where the constant is not a parameter."""
 
@@ -25,6 +26,13 @@ class StaticMap(Declared):
         vars(self)["values"] = frozen(self.values, "values")
 
     def __call__(self, x: ArrayLike) -> Array:
+        """The output, in the shape of `x`.
+
+        Parameters
+        ----------
+        x : array of any shape
+            In the signal's units.
+        """
         return self.run(np.ravel(x).astype(float))[0].reshape(np.shape(x))
 
     def _terms(self) -> Iterator[Terms]:
@@ -36,11 +44,23 @@ class StaticMap(Declared):
         return self.values if self.offset is None else np.append(self.values, self.offset)
 
     def allowed(self, vector: Array) -> Array:
-        """The nearest vector that makes sense."""
+        """The nearest vector that makes sense.
+
+        Parameters
+        ----------
+        vector : array of shape (parameters,)
+            In the order of `parameters`.
+        """
         return vector
 
     def run(self, x: Array) -> tuple[Array, Array, Array]:
-        """The output, its derivative by x, and a row of derivatives for each parameter."""
+        """The output, its derivative by x, and a row of derivatives for each parameter.
+
+        Parameters
+        ----------
+        x : array of shape (samples,)
+            In the signal's units.
+        """
         y, slope, rows = self._evaluate(x)
         if self.offset is None:
             return y, slope, rows
@@ -160,6 +180,7 @@ class CustomMap(StaticMap):
     """
 
     function: Callable[..., ArrayLike]
+    """From an array and the values to an array of the same shape."""
 
     def _evaluate(self, x: Array) -> tuple[Array, Array, Array]:
         def at(x: Array, values: Array) -> Array:

@@ -44,7 +44,13 @@ class LoopEstimator(ContinuousEstimator):
         return super().objection(record) or open_loop(record)
 
     def laws(self, records: Sequence[Record]) -> list[ControlLaw]:
-        """The controller of each record."""
+        """The controller of each record.
+
+        Parameters
+        ----------
+        records : sequence of Record
+            Separate experiments on one plant.
+        """
         if all(record.r is None or not np.ptp(record.r) for record in records) and self.offset:
             raise UnusableRecordError("r never changes, so the data do not excite the loop")
         if self.identify_controller:

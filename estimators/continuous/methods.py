@@ -64,7 +64,17 @@ class ContinuousEstimator(LinearEstimator[ContinuousModel]):
     def problem(
         self, records: Sequence[Record], laws: Sequence[ControlLaw] = (), stable: bool = False
     ) -> Problem:
-        """The scaled records and the unknowns."""
+        """The scaled records and the unknowns.
+
+        Parameters
+        ----------
+        records : sequence of Record
+            Separate experiments on one plant.
+        laws : sequence of ControlLaw
+            The controller of each record; none in open loop.
+        stable : bool
+            Whether a regression's unstable poles are mirrored.
+        """
         zeros = self.poles - 1 if self.zeros is None else self.zeros
         lag = round(self.dead_time / records[0].dt)
         return Problem(records, self.poles, zeros, lag, self.offset, laws, stable)
@@ -226,6 +236,6 @@ def _refine(equation: FilteredEquation, max_iterations: int, through_loop: bool)
             return _Refinement(equation, explained, iteration, True)
         if best is None or equation.loss < best.equation.loss:
             best = _Refinement(equation, explained, iteration, False)
-        equation = FilteredEquation(problem, problem.tamed(equation.theta + step))
+        equation = FilteredEquation(problem, problem.band_limited(equation.theta + step))
     assert best is not None
     return best._replace(iterations=max_iterations)

@@ -57,7 +57,7 @@ class MomentEquation:
         return found
 
     def _judged(self, theta: Array) -> FilteredEquation:
-        return FilteredEquation(self.problem, self.problem.tamed(theta))
+        return FilteredEquation(self.problem, self.problem.band_limited(theta))
 
 
 def projected(regressors: Array, instruments: Array) -> Array:

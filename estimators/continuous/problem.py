@@ -131,17 +131,17 @@ class Problem:
             return theta
         return np.concatenate([np.poly(moved).real[1:], theta[self.a.stop :]])
 
-    def tamed(self, theta: Array) -> Array:
+    def band_limited(self, theta: Array) -> Array:
         """`bounded` for a regression's estimate, whose spare poles may lie anywhere.
 
         A pole that is too fast to see becomes stable, and the gain is kept.
         """
         roots = np.roots(self.denominator(theta))
-        wild = (np.abs(roots.real) > FASTEST) | (np.abs(roots.imag) > _NYQUIST)
-        if not wild.any():
+        unseen = (np.abs(roots.real) > FASTEST) | (np.abs(roots.imag) > _NYQUIST)
+        if not unseen.any():
             return theta
-        moved = np.where(wild, -np.minimum(np.abs(roots), FASTEST), roots)
-        factor = np.prod(moved[wild] / roots[wild]).real
+        moved = np.where(unseen, -np.minimum(np.abs(roots), FASTEST), roots)
+        factor = np.prod(moved[unseen] / roots[unseen]).real
         return np.concatenate([np.poly(moved).real[1:], factor * theta[self.a.stop :]])
 
     def in_record_units(self, theta: Array) -> tuple[ContinuousModel, Array]:

@@ -55,6 +55,15 @@ def simulate_loop(
 
     The run starts in the model's equilibrium for the record's first u, and uses nothing else of
     u and y. Any sensor noise is left out.
+
+    Parameters
+    ----------
+    model : ContinuousModel
+        With one input, and fewer zeros than poles.
+    record : Record
+        Of one loop, with its reference.
+    controller : ControlLaw or an identified controller, optional
+        At the record's period; the record's own if left out.
     """
     law = controller.law if isinstance(controller, HasLaw) else controller
     law = law or next(iter(record.controller), None)

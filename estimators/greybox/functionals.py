@@ -65,7 +65,17 @@ class Functional(Settings):
 
     @abstractmethod
     def residuals(self, values: Values, signals: Signals, record: Record) -> Sequence[float]:
-        """Numbers whose squares add up to the functional, before its weight."""
+        """Numbers whose squares add up to the functional, before its weight.
+
+        Parameters
+        ----------
+        values : mapping of name to float
+            The constants, the present estimates and what is derived from them.
+        signals : mapping of name to array of shape (samples, channels)
+            What the equations gave for the record.
+        record : Record
+            The measured signals.
+        """
 
 
 class Barrier(Functional):
@@ -113,7 +123,15 @@ class _Comparison(Functional):
     """The measured signal that it is compared with."""
 
     def pair(self, signals: Signals, record: Record) -> tuple[Array, Array]:
-        """The simulated and the measured signal."""
+        """The simulated and the measured signal.
+
+        Parameters
+        ----------
+        signals : mapping of name to array of shape (samples, channels)
+            What the equations gave for the record.
+        record : Record
+            The measured signals.
+        """
         simulated, other = named(signals, self.of, "simulated signal"), measured(record, self.like)
         if simulated.shape[1] != 1 or other.shape[1] != 1:
             raise InputError(f"{type(self).__name__} compares single signals, unlike {self.of}")

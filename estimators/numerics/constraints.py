@@ -46,7 +46,13 @@ class Constrained(Settings):
     """[low, high] by name; an open end is inf, or None in Python."""
 
     def limits(self, name: str) -> tuple[float, float]:
-        """The lowest and the highest value that a parameter may take."""
+        """The lowest and the highest value that a parameter may take.
+
+        Parameters
+        ----------
+        name : str
+            As in the model's `parameters`, whose units the limits have.
+        """
         if name in self.fixed:
             return self.fixed[name], self.fixed[name]
         return self.bounds.get(name, (-np.inf, np.inf))
@@ -59,7 +65,21 @@ class Constrained(Settings):
         project: Projection = lambda theta: theta,
         max_iterations: int = 200,
     ) -> Minimum:
-        """From the minimum without `fixed` and `bounds`, the nearest one with them."""
+        """From the minimum without `fixed` and `bounds`, the nearest one with them.
+
+        Parameters
+        ----------
+        free : Minimum
+            Where the search without constraints ended.
+        objective : callable
+            From θ, shape (unknowns,), to the residuals and a function for their derivatives.
+        naming : callable
+            From θ to the model's parameters, in the record's units.
+        project : callable
+            From θ to the nearest one that is allowed.
+        max_iterations : int
+            The most steps of each search.
+        """
         if not (self.fixed or self.bounds):
             return free
         self._check_names(naming(free.theta))
@@ -76,7 +96,13 @@ class Constrained(Settings):
         return replace(best, on_bounds=tuple(reached))
 
     def exactly(self, model: E) -> E:
-        """Without the rounding that the search leaves in the values that it held."""
+        """Without the rounding that the search leaves in the values that it held.
+
+        Parameters
+        ----------
+        model : Estimate
+            What the constrained search gave.
+        """
         values = np.array(list(model.parameters.values()))
         low, high = np.array([self.limits(name) for name in model.parameters]).T
         model = model.with_values(np.clip(values, low, high))

@@ -17,6 +17,11 @@ def first_order_plus_delay(model: Model) -> ProcessModel:
     between two samples. The noise model and the covariance are dropped. For a model of higher
     order, its method `first_order_plus_delay` gives the nearest one.
 
+    Parameters
+    ----------
+    model : Model
+        Linear, with one output. The result's times are in the unit of its `dt`, seconds.
+
     Examples
     --------
     >>> from plantbench.core import PolynomialModel

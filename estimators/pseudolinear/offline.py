@@ -130,7 +130,15 @@ class ELS(PolynomialEstimator):
         return super().objection(record)
 
     def second_stage(self, records: Sequence[Record], lags: Sequence[range]) -> "SecondStage":
-        """Run the first stage once, for every model whose input terms lie within `lags`."""
+        """Run the first stage once, for every model whose input terms lie within `lags`.
+
+        Parameters
+        ----------
+        records : sequence of Record
+            Separate experiments on one plant.
+        lags : sequence of range
+            The lags of each input, in samples.
+        """
         first = max(self.na, _longest(lags))
         equation = Equation(records, self.offset)
         equation.check(self.structure(len(lags)), first)

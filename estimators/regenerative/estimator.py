@@ -112,7 +112,13 @@ class RegenerativeGreyBox(Estimator[RegenerativeModel]):
         return values | derived(values)
 
     def prior(self, records: Sequence[Record]) -> RegenerativeModel:
-        """The model of stage 1, before any fit."""
+        """The model of stage 1, before any fit.
+
+        Parameters
+        ----------
+        records : sequence of Record
+            Separate experiments on one plant.
+        """
         problem = self._problem(records)
         values, record = problem.values(problem.start)[0], problem.records[0]
         reported = tuple(name for name in _EXPECTED if name in values.keys() - problem.constants)

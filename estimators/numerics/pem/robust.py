@@ -89,7 +89,7 @@ def _settle(
         cleaned = [without(u, y, own) for (u, y), own in zip(signals, found, strict=True)]
         following = data.predictor(cleaned)
         errors = following(best.theta)[0]
-        # Samples near the limit may come and go for ever, but a wild one must not stay.
+        # Samples near the limit may come and go for ever, but an outlier must not stay.
         if limit == LIMIT and changes <= rejected // 50 and errors @ errors > 0.9 * best.loss:
             break
         marks, predictor = found, following
@@ -120,12 +120,12 @@ def find_outliers(
     ]
     sizes = np.concatenate([screen.sizes for _, _, screen in screens])
     scale = max(robust_sd(sizes), 1e-9)
-    wild = LIMIT * scale
-    steps = np.concatenate([screen.accepted_steps(wild) for _, _, screen in screens])
-    jump = 1.5 * float(np.quantile(steps, 0.99)) + wild if steps.size else np.inf
+    gross = LIMIT * scale
+    steps = np.concatenate([screen.accepted_steps(gross) for _, _, screen in screens])
+    jump = 1.5 * float(np.quantile(steps, 0.99)) + gross if steps.size else np.inf
     found = [np.zeros(len(y), dtype=np.int64) for _, y in signals]
     for index, stretch, screen in screens:
-        own = screen.from_a_sound_start(limit * scale, wild, jump)
+        own = screen.from_a_sound_start(limit * scale, gross, jump)
         if own is None and (len(screens) == 1 or stretch.stop - stretch.start > _MOST_SKIPPED):
             own = screen.marks(limit * scale)
         found[index][stretch] = UNSOUND if own is None else own
@@ -159,21 +159,21 @@ class _Screen:
         steps = np.diff(np.where(self.marks(limit) > 0, np.nan, self._data[3])[self._lead :])
         return np.asarray(np.abs(steps[~np.isnan(steps)]))
 
-    def from_a_sound_start(self, limit: float, wild: float, jump: float) -> Array | None:
+    def from_a_sound_start(self, limit: float, gross: float, jump: float) -> Array | None:
         """The marks, with the first samples left out until those that follow agree with them.
 
-        The first samples set the state, so a wild one would have the good ones rejected instead.
+        The first samples set the state, so an outlier would have the good ones rejected instead.
         It can also bend the fit until it agrees, so they may not change by more than `jump`.
         """
         s, theta, u, y, marks = self._data
         lead, past, jumps = self._lead, s.memory - s.na, np.abs(np.diff(y, append=0)) > jump
-        if lead == s.memory or not (self.marks(wild)[:lead].any() or jumps[past : lead - 1].any()):
+        if lead == s.memory or not (self.marks(gross)[:lead].any() or jumps[past : lead - 1].any()):
             return self.marks(limit)
         for skip in range(1, min(_MOST_SKIPPED, len(y) - lead + 1)):
             window, seen = slice(skip, skip + lead), slice(skip + past, skip + lead)
             if np.isnan(y[seen]).any() or jumps[seen][:-1].any():
                 continue
-            if not _Screen(s, theta, u[window], y[window], 0 * marks[window]).marks(wild).any():
+            if not _Screen(s, theta, u[window], y[window], 0 * marks[window]).marks(gross).any():
                 rest = marks[skip:] * (np.arange(len(y) - skip) >= lead)
                 found = np.pad(_Screen(s, theta, u[skip:], y[skip:], rest).marks(limit), (skip, 0))
                 found[: skip + past] = UNSOUND
