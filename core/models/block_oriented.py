@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -101,7 +102,7 @@ class BlockOrientedModel(Model):
     def allowed(self, vector: Array) -> Array:
         """The nearest vector with stable dynamics and ordered limits. Further entries stay."""
         nearest = vector.copy()
-        for block, part in zip(self.blocks, self._split(nearest), strict=False):
+        for block, part in zip(self.blocks, self._split(nearest), strict=True):
             if isinstance(block, StaticMap):
                 part[:] = block.allowed(part)
                 continue
@@ -112,7 +113,8 @@ class BlockOrientedModel(Model):
         return nearest
 
     def _split(self, vector: Array) -> list[Array]:
-        return np.split(vector, np.cumsum([_size(block) for block in self.blocks]))
+        ends = [0, *accumulate(map(_size, self.blocks))]
+        return [vector[first:stop] for first, stop in pairwise(ends)]
 
     @property
     def pole_radius(self) -> float:

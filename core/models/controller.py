@@ -116,6 +116,11 @@ class GeneralControllerModel(ControllerModel):
     reference_num: Array | None = None
     observer: Array | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reference_num is not None:
+            vars(self)["reference_num"] = frozen(self.reference_num, "reference_num")
+
     def _terms(self) -> Iterator[Terms]:
         yield from super()._terms()
         yield Terms("reference_num", "t{}")

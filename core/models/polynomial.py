@@ -24,7 +24,7 @@ from ..maths.polynomials import (
 from ..maths.realisation import Realisation
 from .base import Model
 from .linear import SHORT_DELAY, LinearModel, StateSpaceModel, cached
-from .terms import OFFSET, Declared, Terms
+from .terms import OFFSET, Declared, Terms, named
 
 
 def _one() -> Array:
@@ -201,7 +201,7 @@ class PolynomialModel(LinearModel, Declared):
             f"  {each.field.upper()}{input_suffix(each.item, len(self.b))}(q) = "
             + as_text(each.of(self))
             for each in self._terms()
-            if each is not OFFSET and each.named(self)
+            if each is not OFFSET and named(self, [each])
         ]
         a, c, d = (len(polynomial) > 1 for polynomial in (self.a, self.c, self.d))
         plant = "B/F u" if any(len(f) > 1 for f in self.f) else "B u"

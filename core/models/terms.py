@@ -28,16 +28,6 @@ class Terms(NamedTuple):
         value = getattr(estimate, self.field)
         return value if self.item is None else value[self.item]
 
-    def named(self, estimate: Estimate) -> dict[str, float]:
-        if (value := self.of(estimate)) is None:
-            return {}
-        name = self.name if callable(self.name) else self.name.format
-        array = np.asarray(value, dtype=float)
-        if not array.ndim:
-            return {name(): float(array)}
-        indices = product(range(self.first, len(array)), *map(range, array.shape[1:]))
-        return {name(*index): array.item(index) for index in indices}
-
 
 #: The constant of most models.
 OFFSET = Terms("offset", "offset", role="level")
@@ -49,7 +39,19 @@ def matrix(field: str, letter: str) -> Terms:
 
 
 def named(estimate: Estimate, terms: Iterable[Terms]) -> dict[str, float]:
-    return {name: value for each in terms for name, value in each.named(estimate).items()}
+    # Searches with constraints call this at every step, hence the short ways.
+    found = {}
+    for each in terms:
+        value, name = each.of(estimate), each.name if callable(each.name) else each.name.format
+        if isinstance(value, np.ndarray) and value.ndim == 1:
+            for lag in range(each.first, len(value)):
+                found[name(lag)] = value.item(lag)
+        elif isinstance(value, np.ndarray) and value.ndim:
+            for index in product(range(each.first, len(value)), *map(range, value.shape[1:])):
+                found[name(*index)] = value.item(index)
+        elif value is not None:
+            found[name()] = float(value)
+    return found
 
 
 class Declared(Estimate):
@@ -65,19 +67,23 @@ class Declared(Estimate):
 
     @property
     def roles(self) -> dict[str, Role]:
-        return {name: each.role for each in self._terms() for name in each.named(self)}
+        return {name: each.role for each in self._terms() for name in named(self, [each])}
 
     def with_values(self, values: Array) -> Self:
         changes: dict[str, Any] = {}
+        values = np.asarray(values, dtype=float)
         for each in self._terms():
-            if (old := each.of(self)) is None:
-                continue
-            array = np.array(old, dtype=float)
-            free = array[each.first :] if array.ndim else array
-            free[...], values = values[: free.size].reshape(free.shape), values[free.size :]
-            if each.role == "delay":  # a band or a search may step below zero
-                np.maximum(free, 0.0, out=free)
-            new = array if array.ndim else float(array)
+            new = old = each.of(self)
+            if isinstance(old, np.ndarray) and old.ndim:
+                if len(old) <= each.first:
+                    continue
+                new = old.astype(float)
+                free = new[each.first :]
+                free[:], values = values[: free.size].reshape(free.shape), values[free.size :]
+            elif old is not None:
+                new, values = values.item(0), values[1:]
+                # A band or a search may step a dead time below zero.
+                new = max(new, 0.0) if each.role == "delay" else new
             if each.item is None:
                 changes[each.field] = new
             else:
