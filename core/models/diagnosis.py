@@ -1,7 +1,7 @@
 """What a fault detector finds in a record."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .base import Estimate
 
@@ -23,8 +23,11 @@ class Alarm(Estimate):
     pattern: str | None = None
     """How the likeliest cause acts: "step", "drift" or "stuck". The fields below are its own."""
     onset: float | None = None
+    """When the fault began."""
     repair: float | None = None
+    """When it ended; None if it has not."""
     size: float | None = None
+    """In `unit`."""
     unit: str = ""
     """Of the size."""
     wasted_energy: float | None = None
@@ -42,6 +45,17 @@ class Alarm(Estimate):
         named = {"fault_onset": self.onset, "fault_size": self.size}
         named["wasted_energy"] = self.wasted_energy
         return {name: value for name, value in named.items() if value is not None}
+
+    def spoiled(self, share: float) -> "Alarm":
+        return replace(
+            self,
+            time=self.time / share,
+            causes=("something else",),
+            zone=None if self.zone is None else self.zone + 1,
+            onset=self.onset and self.onset / share,
+            size=self.size and self.size * share,
+            wasted_energy=self.wasted_energy and self.wasted_energy * share,
+        )
 
     def __str__(self) -> str:
         parts = [f"alarm at {self.time:g} s: {' or '.join(self.causes) or 'cause unknown'}"]
@@ -64,11 +78,15 @@ class Diagnosis(Estimate):
     tag = "diagnosis"
 
     alarms: Sequence[Alarm] = ()
+    """Empty where all is well."""
 
     @property
     def parameters(self) -> dict[str, float]:
         first = self.alarms[0].parameters if self.alarms else {}
         return {"alarms": float(len(self.alarms))} | first
+
+    def spoiled(self, share: float) -> "Diagnosis":
+        return replace(self, alarms=[alarm.spoiled(share) for alarm in self.alarms])
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.alarms)) or "no alarm"

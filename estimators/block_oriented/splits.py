@@ -11,8 +11,8 @@ from itertools import combinations, product
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.maths.filtering import filtered
-from ...core.maths.polynomials import pad
+from ...core.maths.filtering import ONE, filtered
+from ...core.maths.polynomials import from_roots, pad
 from ...core.maths.regression import joined, lagged, least_squares
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
@@ -60,7 +60,7 @@ def _factors(polynomial: Array, degree: int | None) -> list[Array]:
     roots = np.roots(polynomial)
     pieces = [[root, root.conjugate()][: 1 + (root.imag > 0)] for root in roots if root.imag >= 0]
     found = [
-        np.atleast_1d(np.poly([root for piece in chosen for root in piece])).real
+        from_roots([root for piece in chosen for root in piece])
         for count in range(len(pieces) + 1 if degree is None else degree + 1)
         for chosen in combinations(pieces, count)
     ]
@@ -75,14 +75,13 @@ def _without(polynomial: Array, factor: Array) -> Array:
     roots = np.roots(polynomial)
     for root in np.roots(factor):
         roots = np.delete(roots, np.abs(roots - root).argmin()) if roots.size else roots
-    return np.atleast_1d(np.poly(roots)).real
+    return from_roots(roots)
 
 
 def _split(
     whole: PolynomialModel, fs: Sequence[Array], b2: Array, f2: Array, records: Sequence[Record]
 ) -> Split:
-    centre = np.zeros(len(whole.b)) if whole.operating_input is None else whole.operating_input
-    offset = whole.offset is not None
+    centre, offset = whole.centre, whole.offset is not None
     lags = [
         range(nk, max(len(b) - len(b2) + 1, nk + 1))
         for b, nk in zip(whole.b, whole.nk, strict=True)
@@ -97,21 +96,14 @@ def _split(
         table = np.vstack([table, np.ones((int(offset), table.shape[1]))])
         y = joined([record.y[span, 0] for record, span in zip(records, kept, strict=True)])
         weights = least_squares(table, y)
-        return weights[: len(rows[0])], float(
-            np.mean((y - weights @ table) ** 2) / (y.var() or 1.0)
-        )
+        loss = np.mean((y - weights @ table) ** 2) / (y.var() or 1.0)
+        return weights[: len(rows[0])], float(loss)
 
     # Each B of the first filter follows from the poles and the second filter, by least squares.
-    rows = [
-        lagged(
-            [
-                (filtered(np.ones(1), f, u), own)
-                for f, u, own in zip(fs, (r.u - centre).T, lags, strict=True)
-            ],
-            0,
-        )
-        for r in records
-    ]
+    rows = []
+    for record in records:
+        inputs = [filtered(ONE, f, u) for f, u in zip(fs, (record.u - centre).T, strict=True)]
+        rows.append(lagged(zip(inputs, lags, strict=True), 0))
     terms = fitted(rows)[0]
     x = [terms @ own for own in rows]
     corners = joined(x).std() * _CORNERS[:, None]

@@ -16,11 +16,11 @@ from ...core.arrays import Array
 from ...core.control_law import ControlLaw
 from ...core.errors import EstimationError
 from ...core.maths.filtering import filtered
-from ...core.maths.scaling import Scaling
+from ...core.maths.polynomials import monic
 from ...core.models.continuous import ContinuousModel
-from ...core.models.polynomial import as_polynomial
 from ...core.record import Record
 from ..controller import free_samples
+from ..numerics.fitting import check_length, scalings
 
 #: Per sample. A pole further left has died out by the next sample, so the data cannot place it.
 FASTEST = 10.0
@@ -65,8 +65,7 @@ class Problem:
         self.stable = stable
         """Whether a regression's unstable poles are mirrored."""
         self.poles, self.lag, self.offset, self.dt = poles, lag, offset, records[0].dt
-        self.input = Scaling.of([record.u for record in records], offset)
-        self.output = Scaling.of([record.y for record in records], offset)
+        self.input, self.output = scalings(records, offset)
         edges = np.cumsum([0, poles, zeros + 1, offset, *[poles] * len(records)]).tolist()
         self.a, self.b, self.c, *self.states = (slice(*pair) for pair in pairwise(edges))
         self.size: int = edges[-1]
@@ -82,12 +81,7 @@ class Problem:
     def scaled(self, record: Record, law: ControlLaw | None) -> Run:
         """A record and its controller in this problem's units."""
         first = max(self.lag, 0 if law is None else law.terms().shape[1] - 1)
-        needed = first + 8 * self.poles + 4
-        if len(record) < needed:
-            raise EstimationError(
-                f"the record is too short: it has {len(record)} samples, "
-                f"and these orders need {needed}"
-            )
+        check_length([record], first + 8 * self.poles + 3)
         u, y = self.input.apply(record.u)[:, 0], self.output.apply(record.y)[:, 0]
         if law is None or record.r is None:
             return Run(u, y, first, self.lag)
@@ -119,7 +113,7 @@ class Problem:
         )
 
     def denominator(self, theta: Array) -> Array:
-        return np.concatenate([[1.0], theta[self.a]])
+        return monic(theta[self.a])
 
     def stable_denominator(self, theta: Array) -> Array:
         """A with its unstable roots mirrored, so that 1/A can filter."""
@@ -137,17 +131,17 @@ class Problem:
             return theta
         return np.concatenate([np.poly(moved).real[1:], theta[self.a.stop :]])
 
-    def tamed(self, theta: Array) -> Array:
+    def band_limited(self, theta: Array) -> Array:
         """`bounded` for a regression's estimate, whose spare poles may lie anywhere.
 
         A pole that is too fast to see becomes stable, and the gain is kept.
         """
         roots = np.roots(self.denominator(theta))
-        wild = (np.abs(roots.real) > FASTEST) | (np.abs(roots.imag) > _NYQUIST)
-        if not wild.any():
+        unseen = (np.abs(roots.real) > FASTEST) | (np.abs(roots.imag) > _NYQUIST)
+        if not unseen.any():
             return theta
-        moved = np.where(wild, -np.minimum(np.abs(roots), FASTEST), roots)
-        factor = np.prod(moved[wild] / roots[wild]).real
+        moved = np.where(unseen, -np.minimum(np.abs(roots), FASTEST), roots)
+        factor = np.prod(moved[unseen] / roots[unseen]).real
         return np.concatenate([np.poly(moved).real[1:], factor * theta[self.a.stop :]])
 
     def in_record_units(self, theta: Array) -> tuple[ContinuousModel, Array]:
@@ -173,10 +167,3 @@ class Problem:
             dead_time=[self.lag * dt] if self.lag else [], operating_input=self.input.centre,
         )  # fmt: skip
         return model, jacobian
-
-
-def sampled_fraction(num: Array, den: Array) -> tuple[Array, Array]:
-    """num(s)/den(s) behind a hold, in ascending powers of q^-1."""
-    sampled = as_polynomial(ContinuousModel(num=[num], den=[den]))
-    assert sampled is not None
-    return sampled.b[0], sampled.f[0]

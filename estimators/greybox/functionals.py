@@ -8,16 +8,15 @@ standard deviation. Outside its domain a functional goes on rising, which leads 
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
-from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError, unknown
 from ...core.models.greybox import Signals, Values
 from ...core.record import Record
-from ...core.settings import Count, Interval, Positive, Settings
+from ...core.settings import Count, Interval, Positive, PositiveShare, Settings
 
 T = TypeVar("T")
 
@@ -66,7 +65,17 @@ class Functional(Settings):
 
     @abstractmethod
     def residuals(self, values: Values, signals: Signals, record: Record) -> Sequence[float]:
-        """Numbers whose squares add up to the functional, before its weight."""
+        """Numbers whose squares add up to the functional, before its weight.
+
+        Parameters
+        ----------
+        values : mapping of name to float
+            The constants, the present estimates and what is derived from them.
+        signals : mapping of name to array of shape (samples, channels)
+            What the equations gave for the record.
+        record : Record
+            The measured signals.
+        """
 
 
 class Barrier(Functional):
@@ -114,7 +123,15 @@ class _Comparison(Functional):
     """The measured signal that it is compared with."""
 
     def pair(self, signals: Signals, record: Record) -> tuple[Array, Array]:
-        """The simulated and the measured signal."""
+        """The simulated and the measured signal.
+
+        Parameters
+        ----------
+        signals : mapping of name to array of shape (samples, channels)
+            What the equations gave for the record.
+        record : Record
+            The measured signals.
+        """
         simulated, other = named(signals, self.of, "simulated signal"), measured(record, self.like)
         if simulated.shape[1] != 1 or other.shape[1] != 1:
             raise InputError(f"{type(self).__name__} compares single signals, unlike {self.of}")
@@ -150,7 +167,7 @@ class LowerVariance(_Moment):
     -ln(1 - var(simulated) / (ratio var(measured))): equation 6 with its sign mended.
     """
 
-    ratio: Annotated[float, Field(gt=0, le=1)] = 1.0
+    ratio: PositiveShare = 1.0
     """That share."""
 
     def residuals(self, values: Values, signals: Signals, record: Record) -> Sequence[float]:

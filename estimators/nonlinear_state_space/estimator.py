@@ -12,18 +12,17 @@ from ...assessment.evidence import Evidence
 from ...assessment.feedback import has_set_point
 from ...core.errors import ConvergenceWarning, EstimationError
 from ...core.findings import Finding, verdict_of
-from ...core.maths.scaling import Scaling
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
 from ...core.settings import Count
 from ..base import Assessed
 from ..numerics.delays import aligned
+from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
 from ..self_sizing import SelfSizing
 from .network import Network
-from .search import Fit, by_pieces, settled
-from .start import linear_fit
+from .search import Fit, by_pieces, linear_fit, settled
 
 # Where the degree is left out it is the highest, up to 3, with at most this many nonlinear weights.
 _USUAL_WEIGHTS = 200
@@ -72,8 +71,7 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
         nk = self._first_lags(records)
         lags, feedthrough = np.maximum(nk, 1).tolist(), 0 in nk
         records = aligned(records, lags)
-        u = Scaling.of([record.u for record in records], centred=True)
-        y = Scaling.of([record.y for record in records], centred=True)
+        u, y = scalings(records, centred=True)
         runs = Runs.of(records, u, y, shortest=2 * (self.order or 2) + 1)
         fit = self._search(runs, feedthrough)
         runs.check_excitation()

@@ -11,13 +11,14 @@ from pydantic import Field
 from ...assessment.feedback import under_feedback
 from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
 from ...core.gaps import with_every_input
-from ...core.maths.scaling import Scaling
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
 from ...core.settings import ONE_OR_MORE, Order, Positive
 from ..base import Lags, LinearEstimator, Table
 from ..numerics.constraints import Constrained
+from ..numerics.delays import mismatch
+from ..numerics.fitting import scalings
 from .problem import Form, Limits, Problem
 from .search import Fit, Search
 from .units import Units
@@ -86,12 +87,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         return {**shape, "max_dead_time": reach * record.dt}
 
     def objection(self, record: Record) -> str | None:
-        if self.input_before is not None and len(self.input_before) != record.u.shape[1]:
-            given = len(self.input_before)
-            return (
-                f"has {given} value(s) of input_before, and the record {record.u.shape[1]} input(s)"
-            )
-        return super().objection(record)
+        return mismatch(self.input_before, record, "input_before") or super().objection(record)
 
     def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
         """With `input_before` in rows of their own, which have no output."""
@@ -111,12 +107,8 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         ]
 
     def _fit(self, records: Sequence[Record]) -> ProcessModel:
-        units = Units(
-            u=Scaling.of([record.u for record in records], self.offset),
-            y=Scaling.of([record.y for record in records], self.offset),
-            dt=records[0].dt,
-            rising=not any(name.startswith("tp") for name in (*self.fixed, *self.bounds)),
-        )
+        rising = not any(name.startswith("tp") for name in (*self.fixed, *self.bounds))
+        units = Units(*scalings(records, self.offset), records[0].dt, rising)
         held = {name.partition("_u")[0] for name in (*self.fixed, *self.bounds)}
         search = Search(
             finish=lambda fit: self._constrained(fit, units),

@@ -16,9 +16,9 @@ from ...core.record import Record
 from ..base import AnyEstimator, Assessed, Estimator, Lags, Table, refuse_missing
 from ..numerics.bias import allowing_for_delay
 from ..numerics.delays import Delays, around, with_losses
+from ..numerics.fitting import check_length
 from ..numerics.pem.structure import Structure
 from ..polynomial import ARX, PolynomialEstimator
-from ..pseudolinear.equation import check_length
 from ..pseudolinear.offline import ELS
 from ..structure.candidates import descend
 
