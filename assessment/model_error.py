@@ -111,18 +111,21 @@ class ModelError:
         rest = _regression(self._known(rows), errors)[1]
         if not fed_back and 11 * rest @ rest < errors @ errors:
             return math.inf
-        colour = autoregression(errors - errors.mean())[0]
+        colour = if_right = autoregression(errors - errors.mean())[0]
         if len(colour) > 1 and not fed_back:  # part of that colour may be the model's error
             colour = autoregression(rest)[0]
-        usable = np.convolve(~self.present, np.ones(len(colour)))[: len(self.present)] == 0
-        usable[: len(colour)] = False
+        span = max(len(colour), len(if_right))
+        usable = np.convolve(~self.present, np.ones(span))[: len(self.present)] == 0
+        usable[:span] = False
         table = filtered(colour, np.ones(1), np.vstack([rows, self.errors, self._signals[0]]))
         rows, (errors, response) = table[:-2, usable], table[-2:, usable]
         if len(errors) < 2 * len(rows):
             return math.inf
         _, rest, rank = _regression(rows, errors)
         variance = rest @ rest / (len(errors) - rank) + 1e-300
-        ratio = max(errors @ errors - rest @ rest, 0) / rank / variance
+        # Each hypothesis gets its own colour, as in a ratio of likelihoods.
+        alone = np.convolve(self.errors, if_right)[: len(usable)][usable]
+        ratio = max(min(errors @ errors, alone @ alone) - rest @ rest, 0) / rank / variance
         if not scipy.special.fdtrc(rank, len(errors) - rank, ratio) > _BY_CHANCE:
             return math.inf
         return math.sqrt(self.parameters * variance / (response @ response + 1e-300))

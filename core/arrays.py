@@ -5,7 +5,7 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError
+from .errors import InputError, SettingError
 
 Array: TypeAlias = NDArray[Any]
 
@@ -33,7 +33,7 @@ def frozen(values: ArrayLike, name: str = "array", ndmin: int = 1) -> Array:
             raise TypeError("the values are complex")
         array = np.array(values, dtype=np.float64, order="C", ndmin=ndmin)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name}: expected an array of real numbers ({error})") from None
+        raise SettingError(name, f"expected an array of real numbers ({error})") from None
     array.flags.writeable = False
     return array
 

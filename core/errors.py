@@ -16,9 +16,10 @@ class InputError(PlantbenchError, ValueError):
 class SettingError(InputError):
     """A wrong value at a known place, such as ``estimators[0].kind``."""
 
-    def __init__(self, place: str, cause: str) -> None:
-        super().__init__(place, cause)
-        self.place, self.cause = place, cause
+    def __init__(self, place: str, cause: str, rule: str = "") -> None:
+        """`rule` is pydantic's name for the setting's own type or range, if that is at fault."""
+        super().__init__(place, cause, rule)
+        self.place, self.cause, self.rule = place, cause, rule
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}" if self.place else self.cause
@@ -26,7 +27,7 @@ class SettingError(InputError):
     def within(self, outer: str) -> "SettingError":
         """The same error, seen from the table that holds it."""
         joint = "." if outer and self.place and not self.place.startswith("[") else ""
-        return SettingError(outer + joint + self.place, self.cause)
+        return SettingError(outer + joint + self.place, self.cause, self.rule)
 
 
 class NotApplicableError(PlantbenchError, ValueError):

@@ -36,6 +36,7 @@ class Finding:
     severity: Severity
     """A note is harmless, a doubt needs your judgement, and with a fault the model is of no use."""
     message: str
+    """For people: one clause, with the figures."""
     signal: str | None = None
     """The input or output that it is about, if it is about one."""
     advice: str = ""
@@ -45,7 +46,13 @@ class Finding:
 
     @classmethod
     def of(cls, warning: PlantbenchWarning) -> "Finding":
-        """The one that a `warning` stands for; a doubt, for one that was issued by hand."""
+        """The one that a `warning` stands for; a doubt, for one that was issued by hand.
+
+        Parameters
+        ----------
+        warning : PlantbenchWarning
+            As it was caught.
+        """
         code = next(code for code, kind in CATEGORIES.items() if isinstance(warning, kind))
         return warning.finding or cls(code, "doubt", str(warning))
 

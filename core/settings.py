@@ -151,7 +151,7 @@ class Settings(BaseModel):
             for step in steps_of(path):
                 value = _child(value, step)
         except SettingError as error:
-            raise SettingError(path, error.cause) from None
+            raise SettingError(path, error.cause, error.rule) from None
         return value
 
 
@@ -261,4 +261,6 @@ def _explain(error: ValidationError, values: Mapping[str, Any]) -> SettingError:
     wanted = re.sub(r"dictionary( or instance of \w+)?", "table", wanted)
     wanted = re.sub(r"valid | after validation", "", wanted).replace("a integer", "an integer")
     wanted = re.sub("[Tt]uple", "list", wanted)
-    return SettingError(place, f"{wanted}, found {_untyped(problem['input'])!r:.80}")
+    return SettingError(
+        place, f"{wanted}, found {_untyped(problem['input'])!r:.80}", problem["type"]
+    )

@@ -134,7 +134,7 @@ def plant_information(
     controller : ControlLaw, optional
         Closes the loop round a plant with one input. It must have no limits.
     """
-    own = np.array([name[0] in "abf" for name in plant.parameters])
+    own = np.array([role == "response" for role in plant.roles.values()])
 
     def marginal(with_noise: bool) -> Array:
         whole = _information(plant, reference, reference_variance, controller, with_noise)

@@ -15,7 +15,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, frozen
-from ..core.errors import InputError, PlantbenchWarning, unknown
+from ..core.errors import InputError, PlantbenchWarning, SettingError, unknown
 from ..core.maths.block_forms import balanced_rank, controllable_transform
 
 Form: TypeAlias = Literal["diagonal", "controllable", "observable"]
@@ -51,7 +51,9 @@ def block_solvents(
     _check_choice(side, Side, "side")
     values = np.ravel(poles).astype(complex)
     if size < 1 or not len(values) or len(values) % size or not np.isfinite(values).all():
-        raise InputError(f"poles: expected a multiple of {size} finite values, found {len(values)}")
+        raise SettingError(
+            "poles", f"expected a multiple of {size} finite values, found {len(values)}"
+        )
     units = _real_or_pairs(values)
     if size == 1:
         return np.asarray(np.real_if_close(values)).reshape(-1, 1, 1)
@@ -177,7 +179,7 @@ def _real_or_pairs(poles: Array) -> list[complex]:
             continue
         twin = min(left, key=lambda other: abs(other - pole.conjugate()), default=np.inf)
         if abs(twin - pole.conjugate()) > 1e-9 * abs(pole):
-            raise InputError(f"poles: {pole:g} lacks its conjugate")
+            raise SettingError("poles", f"{pole:g} lacks its conjugate")
         left.remove(twin)
         units.append(pole)
     return units
@@ -187,7 +189,9 @@ def _groups(units: list[complex], size: int) -> list[list[complex]]:
     """Keeps the order where it can. A solvent of odd size has to have a real pole."""
     count, groups = sum(1 + bool(z.imag) for z in units) // size, []
     if size % 2 and sum(not z.imag for z in units) < count:
-        raise InputError(f"poles: {count} real solvent(s) of size {size} need {count} real pole(s)")
+        raise SettingError(
+            "poles", f"{count} real solvent(s) of size {size} need {count} real pole(s)"
+        )
     for later in reversed(range(count)):
         group, room = [], size
         while room:

@@ -75,6 +75,15 @@ class Estimator(Settings, Generic[M_co]):
         """Its settings for a plant with this many poles and these delays, on such a record.
 
         None for a method without an order and a delay. The league's tracks rest on this.
+
+        Parameters
+        ----------
+        order : int
+            The poles of the whole plant.
+        delays : tuple of int
+            The lag of each input's first term, in samples; 1 is no dead time.
+        record : Record
+            For its channels and its period.
         """
         return None
 
@@ -84,7 +93,13 @@ class Estimator(Settings, Generic[M_co]):
         return type(self).settings_for is not Estimator.settings_for
 
     def at_order(self, order: int, delays: Lags, record: Record) -> Self:
-        """A copy with `settings_for` in place of those that were left at their defaults."""
+        """A copy with `settings_for` in place of those that were left at their defaults.
+
+        Parameters
+        ----------
+        order, delays, record
+            As for `settings_for`.
+        """
         table = self.settings_for(order, delays, record) or {}
         return self.updated({k: v for k, v in table.items() if k not in self.model_fields_set})
 
@@ -124,6 +139,7 @@ class Estimator(Settings, Generic[M_co]):
         Parameters
         ----------
         model : Estimate
+            As `_fit` gave it.
         records : list of Record
             Those of the fit. They may have gaps or outputs that the method was spared.
         heard : list of Warning
@@ -160,7 +176,13 @@ class Estimator(Settings, Generic[M_co]):
         return evidence.model, findings_in(evidence)
 
     def prepared(self, records: Sequence[Record]) -> Sequence[Record]:
-        """The `records` as both the method and the assessment are to see them."""
+        """The `records` as both the method and the assessment are to see them.
+
+        Parameters
+        ----------
+        records : list of Record
+            As `fit` got them.
+        """
         return records
 
     def levelled(self, model: Model, records: Sequence[Record]) -> Sequence[Record]:
@@ -171,11 +193,18 @@ class Estimator(Settings, Generic[M_co]):
         model : Model
             One that it fitted. Its errors are to be judged on the result.
         records : list of Record
+            Those of the fit.
         """
         return levelled(model, records, own=len(records) > 1, trend=False)
 
     def with_any(self, **settings: Any) -> Self:
-        """A copy with those of the `settings` that this method has."""
+        """A copy with those of the `settings` that this method has.
+
+        Parameters
+        ----------
+        **settings
+            New values by name. The others are passed over.
+        """
         own = {key: value for key, value in settings.items() if key in type(self).model_fields}
         return self.updated(own) if own else self
 
@@ -184,7 +213,13 @@ class Estimator(Settings, Generic[M_co]):
         return self.updated({"review": False}) if self.review else self
 
     def objection(self, record: Record) -> str | None:
-        """Why the method does not apply to such a `record`, as in "needs a reference"; or None."""
+        """Why the method does not apply to such a `record`, as in "needs a reference"; or None.
+
+        Parameters
+        ----------
+        record : Record
+            Only its form counts: its channels, reference, controller and baseline.
+        """
         return unmet(self.needs, record)
 
     def _estimate(self, records: Sequence[Record]) -> M_co:

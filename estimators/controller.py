@@ -3,14 +3,14 @@
 See Hadid et al., "Soft Sensor Design for Power Measurement and Diagnosis in Electrical Furnace".
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import ConvergenceWarning, EstimationError
+from ..core.errors import EstimationError
+from ..core.findings import warn
 from ..core.maths.filtering import filtered
 from ..core.maths.polynomials import root_radius
 from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
@@ -83,11 +83,12 @@ class ControllerIdentification(Estimator[ControllerModel]):
         order = next((order for order in fitting if changes[order] <= self.tolerance), None)
         if order is None:
             order = min(changes, key=changes.__getitem__, default=self.max_order)
-            warnings.warn(
+            warn(
+                "limit",
                 f"the controller's moments do not settle up to order {self.max_order}, and "
-                f"{order} was taken; raise max_order, or set the order if u is logged coarsely",
-                ConvergenceWarning,
-                stacklevel=2,
+                f"{order} was taken",
+                "raise max_order, or set the order if u is logged coarsely",
+                setting="max_order",
             )
         model = data.model(order)
         table = {degree: row for degree, row in enumerate(moments) if np.isfinite(row).all()}

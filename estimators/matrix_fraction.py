@@ -14,7 +14,8 @@ import numpy as np
 
 from ..assessment.evidence import Evidence
 from ..core.arrays import Array
-from ..core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
+from ..core.errors import EstimationError, PlantbenchWarning, SettingError
+from ..core.findings import warn
 from ..core.maths.block_forms import latent_roots
 from ..core.maths.regression import inverse_gram, joined, lagged, least_squares
 from ..core.maths.scaling import Scaling
@@ -126,11 +127,12 @@ class MatrixARMAX(MatrixARX, Constrained):
             if np.abs(change).max() < 1e-6:
                 break
         else:
-            message = (
-                f"extended least squares did not settle in {self.max_iterations} regressions; "
-                "set refine = true or lower the orders"
+            warn(
+                "convergence",
+                f"extended least squares did not settle in {self.max_iterations} regressions",
+                "set refine = true or lower the orders",
+                setting="max_iterations",
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return problem.model(theta, problem.variance(joined(problem.residuals(theta))))
 
     def _search(self, problem: "_Problem", theta: Array) -> LeftFractionModel:
@@ -152,8 +154,7 @@ class MatrixARMAX(MatrixARX, Constrained):
             theta = best.theta.reshape(outputs, -1)
         best.warn_if_unfinished()
         if problem.noise_radius(theta) > _RADIUS - 1e-6:
-            message = "the search ended on the stability bound of C; lower the orders"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn("convergence", "the search ended on the stability bound of C", "lower the orders")
         residuals = problem.residuals(theta)
         regression = problem.linearised(weight, theta, residuals)
         if is_large:

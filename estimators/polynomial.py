@@ -44,7 +44,13 @@ class PolynomialEstimator(LinearEstimator[PolynomialModel]):
 
     @abstractmethod
     def structure(self, inputs: int) -> Structure:
-        """The orders for a record with this many inputs."""
+        """The orders for a record with this many inputs.
+
+        Parameters
+        ----------
+        inputs : int
+            The columns of u.
+        """
 
     def objection(self, record: Record) -> str | None:
         inputs = record.u.shape[1]

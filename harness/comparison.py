@@ -86,6 +86,8 @@ def compare(
 
     Parameters
     ----------
+    baseline, run : Run, Path or str
+        The earlier run and the new one, or their folders.
     min_effect : float
         The smallest worsening that matters; 0.05 is 5%.
     alpha : float

@@ -53,6 +53,7 @@ class TrialResult:
     curve: list[float] | None = None
     """For the report's Bode fan, or its picture of a detector."""
     exhibit: dict[str, Any] | None = None
+    out_of_memory: bool = False
 
     @classmethod
     def of_error(cls, error: BaseException) -> "TrialResult":
@@ -61,10 +62,12 @@ class TrialResult:
             message = str(error)
         except Exception:  # noqa: BLE001 - the traceback says that it cannot be printed
             message = ""
+        is_memory = isinstance(error, MemoryError)
         if not isinstance(error, PlantbenchError):
-            name = "MemoryError" if isinstance(error, MemoryError) else type(error).__name__
+            name = "MemoryError" if is_memory else type(error).__name__
             message = f"{name}: {message}" if message else name
-        return cls(Status.ERROR, _storable(message), _storable("".join(lines), _TRACEBACK))
+        trace = _storable("".join(lines), _TRACEBACK)
+        return cls(Status.ERROR, _storable(message), trace, out_of_memory=is_memory)
 
 
 def _storable(text: str, limit: int = _MESSAGE) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from ..core.arrays import Array, Indices, Matrix, Vector
-from ..core.errors import InputError, SettingError
+from ..core.errors import SettingError
 from ..core.models.linear import StateSpaceModel
 from ..core.settings import ONE_OR_MORE, Coefficients, NonNegative, Rows
 from .base import SteppedEmulator
@@ -46,10 +46,7 @@ class StateSpace(SteppedEmulator):
             raise SettingError("noise_sd", f"needs 1 or {len(self.c)} values, one an output")
         if self.initial_state is not None and len(self.initial_state) != self.order:
             raise SettingError("initial_state", f"needs {self.order} values, one a state")
-        try:
-            self.model()
-        except InputError as error:
-            raise SettingError(*str(error).split(": ", 1)) from None
+        self.model()
 
     @classmethod
     def like(cls, system: StateSpaceModel, state: Array | None = None) -> Self:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from ..core.errors import InputError, SettingError
+from ..core.errors import SettingError
 from .cells import sort_of
 from .containers import hdf5_variables, matlab_variables, numpy_variables
 from .json_tables import JSON_START, json_variables
@@ -57,8 +57,8 @@ _MATLAB = (
 def open_sheet(path: Path, options: ReadOptions, notes: Notes) -> Sheet:
     try:
         content = read_bytes(path)
-    except InputError as error:
-        raise SettingError("file", str(error).removeprefix(f"{path}: ")) from None
+    except SettingError as error:
+        raise SettingError("file", error.cause) from None
     if content.startswith(b"\x1f\x8b"):
         try:
             content = gzip.decompress(content)

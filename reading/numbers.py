@@ -17,6 +17,7 @@ from .sheet import Sheet, as_text, place_of
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 11) for part in range(5)]
 _CODES = [*_NINES, 888.8, 8888, 888.88, 999.25, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1]
 _SENTINELS = np.array([*_CODES, *(-code for code in _CODES), -88.8, -99, -99.9, -99.99, -127])
+_A_NUMBER = "a number; mend it, or pass it as --missing"
 
 
 def matching(text: Any, pattern: str) -> Array:
@@ -53,17 +54,17 @@ class Numbers:
             values[codes] = np.nan
         return values
 
-    def parse(self, cells: Any, name: str) -> Array:
+    def parse(self, cells: Any, name: str, wanted: str = _A_NUMBER) -> Array:
         if cells.dtype.kind in "biuf":
             values: Array = cells.to_numpy(float, na_value=np.nan, copy=True)
         elif cells.dtype.kind in "mMc":
             raise SettingError("", f'"{name}" holds {cells.dtype} values, not real numbers')
         else:
-            values = self._from_text(as_text(cells), name)
+            values = self._from_text(as_text(cells), name, wanted)
         values[np.isinf(values)] = np.nan
         return values
 
-    def _from_text(self, text: Any, name: str) -> Array:
+    def _from_text(self, text: Any, name: str, wanted: str) -> Array:
         text = text.mask(matching(text, MISSING) | among(text, self.options.missing), "")
         filled = (text != "").to_numpy(bool)
         if filled.any() and text[filled].isin(list(SWITCH)).all():
@@ -81,8 +82,7 @@ class Numbers:
             at = int(np.argmax(wrong if wrong.any() else unread))
             found = f'{place_of(text, at)} holds "{text.iloc[at]:.40}"'
             if wrong.any():
-                advice = "mend it, or pass it as --missing"
-                raise SettingError("", f'column "{name}": {found}, which is not a number; {advice}')
+                raise SettingError("", f'column "{name}": {found}, which is not {wanted}')
             count = counted(int(unread.sum()), "cell")
             self.notes.warn(f'"{name}": took {count} of text as missing ({found}).')
         return values

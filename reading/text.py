@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, SettingError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,9 +18,9 @@ def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
+        raise SettingError(str(path), "no such file") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise SettingError(str(path), f"cannot be read: {error.strerror}") from None
 
 
 def marked_encoding(content: bytes) -> str:

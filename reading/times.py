@@ -205,10 +205,10 @@ def _counted(cells: Any, index: int, numbers: Numbers) -> Times:
     """Plain numbers, in the unit that the options, the header or their size gives."""
     sheet, name = numbers.sheet, numbers.sheet.name(index)
     try:
-        values = numbers.parse(cells, name)
+        values = numbers.parse(cells, name, "a known time")
     except SettingError as error:
-        cause = error.cause.replace("a number; mend it, or pass it as --missing", "a known time")
-        raise SettingError("time", f"{cause}; --no-time takes the rows as evenly spaced") from None
+        advice = "--no-time takes the rows as evenly spaced"
+        raise SettingError("time", f"{error.cause}; {advice}") from None
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     stated = [
         tidy(sheet.unit(index)),

@@ -220,6 +220,15 @@ def write_identification(found: Identification, folder: Path | str, name: str = 
     """Write ``report.html``, ``model.json`` and ``twin.toml``, and return the report's path.
 
     Files of these names that the folder holds are moved under ``earlier``.
+
+    Parameters
+    ----------
+    found : Identification
+        What `identify` returned.
+    folder : Path or str
+        It is made if it is not there.
+    name : str
+        The record's, for the report's title and the twin.
     """
     folder, twin = Path(folder), found.twin(f"{name}-twin")
     make_report_folder(folder, "identify")

@@ -60,7 +60,7 @@ def built_with_middles(
             return build({**values, **middles}, draws)
         except SettingError as error:
             path = canonical(error.place)
-            if path not in draws or path in whole or "an integer" not in error.cause:
+            if path not in draws or path in whole or not error.rule.startswith("int_"):
                 raise
             whole.add(path)
 

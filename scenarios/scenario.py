@@ -225,7 +225,7 @@ class Scenario(Settings):
                     self.changed({path: value, "draws": None})
                 except SettingError as error:
                     is_own = canonical(error.place) == path
-                    if is_own and (error.cause.startswith("should") or path == "samples"):
+                    if is_own and (error.rule or path == "samples"):
                         raise SettingError(path, f"the draw {error.cause}") from None
 
     def _is_whole(self, path: str) -> bool:

@@ -1,13 +1,12 @@
 """Regressors, linear least squares and covariance. A regressor is a row; a sample is a column."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..arrays import Array, ConstMatrix, ConstVector, Matrix, Vector
-from ..errors import ExcitationWarning
+from ..findings import warn
 from .compiled import Kernel
 from .filtering import filtered
 
@@ -137,11 +136,10 @@ def mark_undetermined(covariance: Array, undetermined: Array, names: Iterable[st
     if not undetermined.any():
         return covariance
     listed = ", ".join(name for name, lost in zip(names, undetermined, strict=True) if lost)
-    warnings.warn(
-        f"the data do not excite the model: they do not determine {listed}; "
+    warn(
+        "excitation",
+        f"the data do not excite the model: they do not determine {listed}",
         "use a richer input or lower orders",
-        ExcitationWarning,
-        stacklevel=2,
     )
     marked = np.where(undetermined | undetermined[:, None], 0.0, covariance)
     marked[undetermined, undetermined] = np.inf

@@ -164,7 +164,13 @@ class Estimate(Shown, ABC):
         return self
 
     def with_findings(self, findings: Sequence[Finding]) -> Self:
-        """A copy with these `findings` in the place of its own."""
+        """A copy with these `findings` in the place of its own.
+
+        Parameters
+        ----------
+        findings : list of Finding
+            The gravest first.
+        """
         judged = copy.copy(self)  # `replace` would lose what is no field, such as equations
         vars(judged)["findings"] = tuple(findings)
         return judged
@@ -465,7 +471,13 @@ class Model(Estimate):
         return signals + self._text()
 
     def check_suits(self, record: Record) -> None:
-        """Raise `InputError` unless it has the channels and the period of a `record`."""
+        """Raise `InputError` unless it has the channels and the period of a `record`.
+
+        Parameters
+        ----------
+        record : Record
+            One that it is to run on.
+        """
         outputs, inputs = self.shape
         if not self.runs_at(record.dt):
             raise InputError(f"the model has dt = {self.dt:g} s, the record {record.dt:g} s")

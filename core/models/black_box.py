@@ -1,6 +1,5 @@
 """What nonlinear black-box models share: the range that they have seen, and a fitted start."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array, extremes
-from ..errors import ExtrapolationWarning
+from ..findings import warn
 from ..record import Record
 from .base import Model
 
@@ -39,12 +38,11 @@ def warn_beyond(
     if outside.any():
         signal = int(outside.any(axis=0).argmax())
         sample, (least, greatest) = int(outside[:, signal].argmax()), seen[:, signal]
-        warnings.warn(
-            f"{names[signal]} leaves the range that the model has seen, "
-            f"{least:.4g} to {greatest:.4g}: it is {signals[sample, signal]:.4g} at sample "
-            f"{sample}, and far outside at {outside[:, signal].sum()} of {len(u)} samples",
-            ExtrapolationWarning,
-            stacklevel=4,
+        warn(
+            "extrapolation",
+            f"{names[signal]} leaves the range that the model has seen, {least:.4g} to "
+            f"{greatest:.4g}: it is {signals[sample, signal]:.4g} at sample {sample}, and far "
+            f"outside at {outside[:, signal].sum()} of {len(u)} samples",
         )
 
 

@@ -188,8 +188,10 @@ class BlockOrientedModel(Model):
                 step /= 2
                 continue
             best, settled, lowest = best + step, lowest - loss <= 1e-6 * loss, loss
-            rows = (weights * gathered(traces, size + len(pulses))[size:]).reshape(-1, y.size)
-            if settled or not (np.abs(rows).max() < 1e100 and loss < np.inf):
+            rows = (weights * gathered(traces, size + len(pulses))[size:]).reshape(
+                len(pulses), y.size
+            )
+            if settled or not (np.abs(rows).max(initial=0) < 1e100 and loss < np.inf):
                 break
             norms = np.linalg.norm(rows, axis=1) + 1e-100
             step = np.linalg.lstsq(rows.T / norms, errors, rcond=1e-7)[0] / norms

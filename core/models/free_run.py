@@ -89,6 +89,13 @@ def prediction_errors(model: Model, record: Record) -> Array:
     """The one-step errors, shape (samples, outputs), with the initial state fitted to the record.
 
     For a model that does not describe the noise they are the errors of its free run.
+
+    Parameters
+    ----------
+    model : Model
+        Of the record's channels and period.
+    record : Record
+        The errors are in the units of its outputs.
     """
     if isinstance(model, StackedModel) and model.shape[0] == record.y.shape[1]:
         return np.hstack(list(map(prediction_errors, model.parts, outputs_of(record))))

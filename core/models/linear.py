@@ -11,7 +11,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, extent, frozen
-from ..errors import InputError
+from ..errors import SettingError
 from ..maths.filtering import filtered
 from ..maths.realisation import Realisation
 from ..maths.recursions import free_responses, run_observer, run_states
@@ -194,7 +194,7 @@ class StateSpaceModel(LinearModel, Declared):
             if not value.size and name not in ("a", "b", "c"):
                 value = frozen(np.zeros(shape))
             if value.shape != shape:
-                raise InputError(f"{name}: expected shape {shape}, found {value.shape}")
+                raise SettingError(name, f"expected shape {shape}, found {value.shape}")
             vars(self)[name] = value
 
     @property

@@ -170,13 +170,6 @@ def outputs_of(record: Record) -> list[Record]:
     ]
 
 
-def is_linear(model: Model) -> bool:
-    """Whether it is a linear model, or a stack of such."""
-    if isinstance(model, StackedModel):
-        return all(map(is_linear, model.parts))
-    return isinstance(model, LinearModel)
-
-
 def stacked(parts: Sequence[Model]) -> StackedModel:
     """With the parts' covariances, if all have one; the parts count as independent."""
     known = [part.covariance for part in parts if part.covariance is not None]

@@ -94,7 +94,13 @@ class Auto(Estimator[Model]):
         return replace(model, details={**model.details, **found})
 
     def choose(self, records: Sequence[Record]) -> Choice:
-        """The contest behind `fit`, with no warning issued."""
+        """The contest behind `fit`, with no warning issued.
+
+        Parameters
+        ----------
+        records : list of Record
+            Experiments on one plant.
+        """
         records = [without_frozen(each) for each in liveliest(records, REFITTED)]
         if any(np.isnan(each.y).all(axis=0).any() for each in records):
             raise NotApplicableError(f"{self.label} needs some samples of every output")

@@ -1,6 +1,5 @@
 """The output-error search over a block-oriented model."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ExcitationWarning
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.maths.regression import inverse_gram, joined, normalised
 from ...core.maths.scaling import Scaling
 from ...core.models.block_oriented import BlockOrientedModel, gathered
@@ -86,8 +86,7 @@ def check_excitation(maps: Sequence[StaticMap], records: Sequence[Record]) -> No
     if inverse_gram(Scaling.of([u], centred=True).apply(u).T)[1].any():
         faults.append("one input is a combination of the others")
     if faults:
-        message = f"the data do not excite the model: {faults[0]}"
-        warnings.warn(message, ExcitationWarning, stacklevel=2)
+        warn("excitation", f"the data do not excite the model: {faults[0]}")
 
 
 def _rank(rows: Array) -> int:

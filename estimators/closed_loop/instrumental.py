@@ -1,12 +1,11 @@
 """Refined instrumental variables in closed loop."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import ConvergenceWarning
+from ...core.findings import warn
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import monic, stabilise
 from ...core.maths.regression import inverse_gram, lagged, least_squares, sandwich
@@ -59,11 +58,11 @@ class ClosedLoopIV(LoopEstimator):
                 stride /= 2
             theta, previous = theta + stride * step, step
         else:
-            warnings.warn(
-                f"the instruments did not settle in {iteration} iterations; "
+            warn(
+                "convergence",
+                f"the instruments did not settle in {iteration} iterations",
                 "raise max_iterations or lower the orders",
-                ConvergenceWarning,
-                stacklevel=2,
+                setting="max_iterations",
             )
         covariance = sandwich(influence, equation.errors(theta, rows))
         return Solution(theta, covariance, undetermined, {"d": d, "iterations": iteration})

@@ -4,7 +4,6 @@ See Goodwin, Agüero, Welsh, Adams, Yuz and Rojas, "Robust identification of pro
 plant data", sections 8 and 9.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,12 +11,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
 from ...core.errors import (
-    ConvergenceWarning,
     EstimationError,
-    ExcitationWarning,
     NotApplicableError,
     SettingError,
 )
+from ...core.findings import warn
 from ...core.maths.filtering import ONE, filtered
 from ...core.maths.polynomials import is_stable, monic, root_radius, trim
 from ...core.maths.regression import inverse_gram, sandwich
@@ -80,11 +78,11 @@ class Direct(NoiseModelEstimator):
 
     def _solve(self, signals: Signals) -> Solution:
         if _is_idle(signals):
-            warnings.warn(
+            warn(
+                "excitation",
                 "nothing but the noise excites the loop: the estimate rests on the noise model "
-                "alone, and is drawn towards -1/controller; move the reference",
-                ExcitationWarning,
-                stacklevel=2,
+                "alone, and is drawn towards -1/controller",
+                "move the reference",
             )
         return self._minimum(signals, [open_loop(pair) for pair in signals.pairs])
 
@@ -119,11 +117,11 @@ class _KnownLoopEstimator(NoiseModelEstimator):
 
     def _warn_if_unstable(self, theta: Array, loops: Sequence[KnownLoop]) -> None:
         if (radius := self._radius(theta, loops)) > 1:
-            warnings.warn(
-                f"the record's controller does not stabilise the estimate (a pole of modulus "
-                f"{radius:.4g}); check the orders, the delay and the controller",
-                ConvergenceWarning,
-                stacklevel=2,
+            warn(
+                "limit",
+                "the record's controller does not stabilise the estimate (a pole of modulus "
+                f"{radius:.4g})",
+                "check the orders, the delay and the controller",
             )
 
 

@@ -1,7 +1,6 @@
 """The continuous-time estimators that take the input as it was logged."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,12 +11,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.control_law import ControlLaw
 from ...core.errors import (
-    ConvergenceWarning,
     EstimationError,
     InputError,
-    PlantbenchWarning,
     SettingError,
 )
+from ...core.findings import warn
 from ...core.maths.regression import least_squares
 from ...core.models.continuous import ContinuousModel
 from ...core.models.process import ProcessModel
@@ -87,8 +85,7 @@ class ContinuousEstimator(LinearEstimator[ContinuousModel]):
             try:
                 ProcessModel.of(problem.in_record_units(theta)[0])
             except InputError as error:
-                message = f"{error}, so the model is given in coefficients"
-                warnings.warn(message, PlantbenchWarning, stacklevel=2)
+                warn("method", f"{error}, so the model is given in coefficients")
                 factored = False
         return replace(reported(problem, theta, spread, factored), details=details)
 
@@ -97,11 +94,11 @@ class ContinuousEstimator(LinearEstimator[ContinuousModel]):
     ) -> ContinuousModel:
         found = _refine(start, max_iterations, through_loop)
         if not found.converged:
-            warnings.warn(
-                f"the estimate did not settle in {max_iterations} iterations; "
+            warn(
+                "convergence",
+                f"the estimate did not settle in {max_iterations} iterations",
                 "raise max_iterations or lower the orders",
-                ConvergenceWarning,
-                stacklevel=2,
+                setting="max_iterations",
             )
         problem, equation = start.problem, found.equation
         spread = covariance(problem, found.explained, equation.errors)

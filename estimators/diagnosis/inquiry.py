@@ -17,7 +17,7 @@ _RECOVERY = 2
 
 
 @dataclass
-class Finding:
+class Located:
     """A jump that raises an alarm, with times in samples of the record."""
 
     jump: Jump
@@ -42,7 +42,7 @@ class Inquiry:
         day, dt, jumps = self.day, self.record.dt, watched.jumps
         supply = self._supply(jumps[0].sample)
         findings = []
-        standing: list[Finding] = []
+        standing: list[Located] = []
         for jump in jumps:
             ended = next((each for each in standing[::-1] if self._ends(jump, each)), None)
             if ended is not None:
@@ -77,7 +77,7 @@ class Inquiry:
             )
         return tuple(alarms)
 
-    def _finding(self, jump: Jump, supply: float, faulty: Sequence[int]) -> Finding:
+    def _finding(self, jump: Jump, supply: float, faulty: Sequence[int]) -> Located:
         window, zone, samples = self.day.window, jump.zone, len(self.record)
         start = max(jump.sample - 2 * window, jump.since)
         span = slice(start, min(jump.sample + window, samples))
@@ -96,9 +96,9 @@ class Inquiry:
         found = scene.explain(self._hypotheses(zone, span))
         onset, repair = start + found[0].onset, start + found[0].repair
         healthy_u = self.day.healthy_u(jump, onset)
-        return Finding(jump, found, onset, repair if repair < span.stop else None, healthy_u)
+        return Located(jump, found, onset, repair if repair < span.stop else None, healthy_u)
 
-    def _ends(self, jump: Jump, found: Finding) -> bool:
+    def _ends(self, jump: Jump, found: Located) -> bool:
         """Whether the jump takes u most of the way back to what the zone needed before."""
         if jump.zone != found.jump.zone:
             return False
@@ -165,7 +165,7 @@ class Inquiry:
         power = u if self.sensor is None else record.units.get(self.meter or "power", "power")
         return best.size * self._zone_slope, f"{power} per {y}"
 
-    def _wasted(self, found: Finding, span: slice, supply: float) -> float | None:
+    def _wasted(self, found: Located, span: slice, supply: float) -> float | None:
         if self.sensor is None:
             return None
         record, expected = self.record, found.healthy_u[span]

@@ -4,7 +4,6 @@ See Goodwin, Agüero, Welsh, Adams, Yuz and Rojas, "Robust identification of pro
 plant data", sections 2 and 10.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Annotated, Literal, TypeAlias
 
@@ -12,7 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ExcitationWarning, NotApplicableError
+from ...core.errors import EstimationError, NotApplicableError
+from ...core.findings import warn
 from ...core.maths.scaling import Scaling
 from ...core.models.frequency_response import FrequencyResponse
 from ...core.record import Record
@@ -71,11 +71,10 @@ class ETFE(Estimator[FrequencyResponse]):
                 "the data do not excite the plant: at no frequency does every input move on its own"
             )
         if not seen.all() and self.frequencies != "all":
-            warnings.warn(
+            warn(
+                "excitation",
                 f"{np.sum(~seen)} of {len(seen)} lines are left out, since the inputs do not move "
                 f"on their own there; the first is {lines.omega[~seen][0]:.4g} rad/s",
-                ExcitationWarning,
-                stacklevel=2,
             )
         inverse = np.linalg.inv(gram[seen])
         means = Scaling.of([record.y for record in records], self.offset).centre

@@ -4,7 +4,6 @@ See Goodwin, Agüero, Welsh, Adams, Yuz and Rojas, "Robust identification of pro
 plant data", sections 2 and 10.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -13,11 +12,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import (
-    ConvergenceWarning,
     EstimationError,
-    ExcitationWarning,
     NotApplicableError,
 )
+from ...core.findings import warn
 from ...core.maths.regression import inverse_gram
 from ...core.models.frequency_response import FrequencyResponse
 from ...core.models.linear import LinearModel
@@ -123,12 +121,14 @@ class LineFit(Estimator[LinearModel]):
         (free, best), cost = found[lag], costs[lag]
         path = f"from input {column + 1} to output {row + 1}"
         if best.loss > _MUCH_WORSE * free.loss + 1e-12:
-            message = f"an unstable model {path} fits far better; set stable = false, or integrator"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(
+                "limit",
+                f"an unstable model {path} fits far better",
+                "set stable = false, or integrator",
+            )
         best.warn_if_unfinished()
         if inverse_gram(best.sensitivities)[1].any():
-            message = f"the lines do not determine the model {path}; lower the orders"
-            warnings.warn(message, ExcitationWarning, stacklevel=2)
+            warn("excitation", f"the lines do not determine the model {path}", "lower the orders")
         b = np.r_[np.zeros(lag), scale * in_shift(best.theta[cost.b])]
         return b, in_shift(np.r_[1.0, best.theta[cost.p]]), lag
 

@@ -1,13 +1,13 @@
 """The frequencies that an experiment excites, and its signals' amplitudes there."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ExcitationWarning, NotApplicableError
+from ...core.errors import EstimationError, NotApplicableError
+from ...core.findings import warn
 from ...core.maths.conversions import whole_samples
 from ...core.record import Record
 
@@ -31,11 +31,11 @@ def _only_feedback(records: Sequence[Record]) -> bool:
 def warn_if_only_feedback(records: Sequence[Record]) -> None:
     """Warn about a closed loop whose reference never moves."""
     if _only_feedback(records):
-        warnings.warn(
+        warn(
+            "excitation",
             "the loop is closed and its reference does not move, so the data say more of the "
-            "controller than of the plant: the estimate is drawn to -1/C; excite the reference",
-            ExcitationWarning,
-            stacklevel=2,
+            "controller than of the plant: the estimate is drawn to -1/C",
+            "excite the reference",
         )
 
 

@@ -5,7 +5,6 @@ complex polynomials".
 """
 
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +13,8 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array, frozen
-from ...core.errors import ConvergenceWarning, EstimationError, InputError, SettingError
+from ...core.errors import EstimationError, InputError, SettingError
+from ...core.findings import warn
 from ...core.maths.delta import delta_to_shift
 from ...core.maths.regression import inverse_gram
 from ...core.models.continuous import ContinuousModel
@@ -243,8 +243,12 @@ def _fitted(path: _Path, is_relative: bool) -> LinearModel:
         best = minimise(path, best.theta, path.allowed)
     best.warn_if_unfinished()
     if path.fits_dead_time and best.theta[-1] >= path.orders.max_dead_time:
-        message = "the dead time is the longest that was tried; raise max_dead_time"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(
+            "limit",
+            "the dead time is the longest that was tried",
+            "raise max_dead_time",
+            setting="max_dead_time",
+        )
     model, (inverse, undetermined) = path.model(best.theta), inverse_gram(best.sensitivities)
     jacobian = central_differences(
         lambda theta: np.array(list(path.model(theta).parameters.values())), best.theta, 1e-9

@@ -1,12 +1,11 @@
 """From the last stage of a grey-box fit to the fields of its model, with the warnings due."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...core.errors import ConvergenceWarning, PlantbenchWarning
+from ...core.findings import warn
 from ...core.maths.regression import mark_undetermined
 from ...core.models.greybox import DETERMINED
 from .identifiability import Assessment
@@ -46,12 +45,13 @@ def _warn(last: StageResult, penalties: Sequence[float]) -> None:
     problem = last.cost.problem
     if not last.converged:
         message = f"the last stage did not converge in {last.iterations} iterations"
-        warnings.warn(f"{message}; raise max_iterations", ConvergenceWarning, stacklevel=3)
+        warn("convergence", message, "raise max_iterations", setting="max_iterations")
     bound = (last.theta == problem.bounds).any(axis=0) & (last.theta != problem.start)
     if bound.any():
         names = ", ".join(np.array(problem.labels)[bound])
-        message = f"the search ended on the bounds of {names}, where standard errors do not hold"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(
+            "limit", f"the search ended on the bounds of {names}, where standard errors do not hold"
+        )
     distances = ((last.theta - problem.start) / problem.scales(problem.start)) ** 2
     strained = [
         f"the prior of {label}"
@@ -64,5 +64,4 @@ def _warn(last: StageResult, penalties: Sequence[float]) -> None:
         if cost > _STRAINED
     ]
     if strained:
-        message = f"the data contradict {', '.join(strained)}, which may bias the fit"
-        warnings.warn(message, PlantbenchWarning, stacklevel=3)
+        warn("method", f"the data contradict {', '.join(strained)}, which may bias the fit")

@@ -1,7 +1,6 @@
 """The nonlinear state-space estimator."""
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
@@ -10,8 +9,8 @@ from pydantic import Field
 
 from ...assessment.evidence import Evidence
 from ...assessment.feedback import has_set_point
-from ...core.errors import ConvergenceWarning, EstimationError
-from ...core.findings import Finding, verdict_of
+from ...core.errors import EstimationError
+from ...core.findings import Finding, verdict_of, warn
 from ...core.models.black_box import range_of
 from ...core.models.nonlinear_state_space import NonlinearStateSpaceModel
 from ...core.record import Record
@@ -108,11 +107,11 @@ class NonlinearStateSpace(SelfSizing[NonlinearStateSpaceModel]):
         if not np.isfinite(best.loss):
             raise EstimationError('the free run diverges; lower degree, or set basis = "sigmoid"')
         if not best.converged:
-            warnings.warn(
-                f"the errors still fall after {self.max_iterations} iterations; "
+            warn(
+                "convergence",
+                f"the errors still fall after {self.max_iterations} iterations",
                 "raise max_iterations",
-                ConvergenceWarning,
-                stacklevel=2,
+                setting="max_iterations",
             )
         return best
 

@@ -76,8 +76,8 @@ def widened(model: M, consistent: LinearModel, samples: int) -> M:
     covariance = np.array(consistent.covariance)
     centre, steps = in_own_terms(values), 1e-3 * np.sqrt(np.diag(covariance))
     slopes = np.zeros((len(values), len(own)))
-    for index, name in enumerate(consistent.parameters):
-        if name[0] not in "cC" and 0 < steps[index] < np.inf:
+    for index, role in enumerate(consistent.roles.values()):
+        if role != "noise" and 0 < steps[index] < np.inf:
             moved = values + steps[index] * (np.arange(len(values)) == index)
             slopes[index] = (in_own_terms(moved) - centre) / steps[index]
     bias = np.array([*own.values()]) - centre

@@ -1,6 +1,5 @@
 """Delays: ranges to search, and taking a known one out of a record."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, TypeAlias
@@ -8,7 +7,8 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from pydantic import AfterValidator
 
-from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.models.polynomial import PolynomialModel, input_suffix
 from ...core.record import Record
 from ...core.settings import Order
@@ -29,10 +29,11 @@ def with_losses(model: PolynomialModel, losses: Sequence[Mapping[int, float]]) -
     for index, (table, delay) in enumerate(zip(losses, model.nk, strict=True)):
         details[f"loss{input_suffix(index, len(losses))}"] = table
         if len(table) > 1 and delay == max(table) and table[delay] < table[delay - 1] * (1 - 1e-9):
-            warnings.warn(
-                f"the loss still falls at the highest delay, {delay} samples; widen delays",
-                PlantbenchWarning,
-                stacklevel=2,
+            warn(
+                "method",
+                f"the loss still falls at the highest delay, {delay} samples",
+                "widen delays",
+                setting="delays",
             )
     return replace(model, details=details)
 

@@ -1,7 +1,6 @@
 """The Levenberg-Marquardt search that every iterative least-squares method shares."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -10,7 +9,7 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array, Matrix, Vector
-from ...core.errors import ConvergenceWarning
+from ...core.findings import warn
 from ...core.maths.compiled import Kernel
 
 #: θ -> (residuals, a function that gives their derivatives, shape (parameters, residuals)).
@@ -47,18 +46,17 @@ class Minimum:
 
     def warn_if_unfinished(self) -> None:
         if self.on_bounds:
-            warnings.warn(
-                f"the data pull {', '.join(self.on_bounds)} beyond the bounds, so the search ended "
-                "on them; the standard errors take those values as known",
-                ConvergenceWarning,
-                stacklevel=2,
+            warn(
+                "limit",
+                f"the data pull {', '.join(self.on_bounds)} beyond the bounds, so the search "
+                "ended on them; the standard errors take those values as known",
             )
         if not self.converged:
-            warnings.warn(
-                f"the search did not converge in {self.iterations} iterations; "
+            warn(
+                "convergence",
+                f"the search did not converge in {self.iterations} iterations",
                 "raise max_iterations or lower the orders",
-                ConvergenceWarning,
-                stacklevel=2,
+                setting="max_iterations",
             )
 
 

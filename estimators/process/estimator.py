@@ -1,6 +1,5 @@
 """The process-model estimator."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -9,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from ...assessment.feedback import under_feedback
-from ...core.errors import ConvergenceWarning, EstimationError, PlantbenchWarning, SettingError
+from ...core.errors import EstimationError, SettingError
+from ...core.findings import warn
 from ...core.gaps import with_every_input
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
@@ -122,8 +122,12 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         for index, late in enumerate(fit.problem.delays(fit.theta)):
             known = self._known("dead_time", index, fit.problem.inputs)[1] < np.inf
             if not known and late > fit.problem.form.limits[index].delays[1] - 1e-6:
-                message = "the dead time is the longest that was tried; raise max_dead_time"
-                warnings.warn(message, ConvergenceWarning, stacklevel=2)
+                warn(
+                    "limit",
+                    "the dead time is the longest that was tried",
+                    "raise max_dead_time",
+                    setting="max_dead_time",
+                )
         return model
 
     def _known(self, stem: str, index: int, inputs: int) -> tuple[float, float]:
@@ -154,11 +158,11 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         if not (fit.is_refuted_by(found) and loss > _MUCH_BETTER * found.best.loss):
             return fit
         before = "the first row's input" if self.input_before is None else "input_before"
-        warnings.warn(
+        warn(
+            "method",
             f"the plant was not steady at {before} when the record began, so its initial state "
-            "was fitted; set input_before to the input at which it was steady, if it was",
-            PlantbenchWarning,
-            stacklevel=2,
+            "was fitted",
+            "set input_before to the input at which it was steady, if it was",
         )
         return found
 

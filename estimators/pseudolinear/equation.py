@@ -1,6 +1,5 @@
 """A y = B u + offset + C e as a regression on scaled signals, and the way back to a model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.maths.regression import lagged
 from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
@@ -44,11 +44,11 @@ class Equation:
         check_length(self.records, first, s.size)
         direct = any(0 in lags for lags in s.input_lags)
         if direct and any(law.num[0] for record in self.records for law in record.controller):
-            warnings.warn(
+            warn(
+                "method",
                 "the controller computes u[k] from y[k], so with nk = 0 the fit describes the "
-                "controller instead of the plant; use nk = 1 or more",
-                PlantbenchWarning,
-                stacklevel=2,
+                "controller instead of the plant",
+                "use nk = 1 or more",
             )
 
     def in_record_units(self, s: Structure, thetas: Array) -> Array:

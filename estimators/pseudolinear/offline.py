@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import PlantbenchWarning, SettingError
+from ...core.findings import warn
 from ...core.maths.filtering import filtered
 from ...core.maths.polynomials import monic
 from ...core.maths.regression import inverse_gram, joined, least_squares
@@ -264,9 +265,9 @@ def _warn_if_inputs_help(alone: Innovations, with_inputs: Innovations) -> None:
     # The logarithm of a variance estimate has a standard error of sqrt(2 / samples).
     chance = 3 * np.sqrt(2 / sum(map(len, alone.values)))
     if alone.variance > with_inputs.variance * (1.1 + chance):
-        warnings.warn(
+        warn(
+            "method",
             "past inputs predict what the first stage leaves, so the estimate is biased: its "
-            'orders are too low, or more than noise drives the loop; use first_stage = "arx"',
-            PlantbenchWarning,
-            stacklevel=2,
+            "orders are too low, or more than noise drives the loop",
+            'use first_stage = "arx"',
         )

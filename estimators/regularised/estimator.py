@@ -1,6 +1,5 @@
 """The regularised impulse-response estimator."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -10,7 +9,8 @@ import scipy
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, PlantbenchWarning
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.maths.regression import colour_of
 from ...core.models.impulse_response import ImpulseResponseModel, transient_covariance
 from ...core.record import Record
@@ -145,11 +145,11 @@ class RegularisedFIR(SelfSizing[ImpulseResponseModel]):
             transient /= innovation
             hyper[:, 0] += np.log(posterior.variance / innovation) / 2
         if ((lacking > 0) & (np.exp(-length / np.exp(hyper[:, 1])) > _DIED_AWAY)).any():
-            warnings.warn(
-                f"the impulse response has not died away after {length} samples; raise length or "
-                "decimate, or use another method if the plant is not stable",
-                PlantbenchWarning,
-                stacklevel=2,
+            warn(
+                "method",
+                f"the impulse response has not died away after {length} samples",
+                "raise length or decimate, or use another method if the plant is not stable",
+                setting="length",
             )
         return _Part(posterior, response, level, variance)
 

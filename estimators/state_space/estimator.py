@@ -1,6 +1,5 @@
 """The prediction-error estimator of a state-space model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Literal
@@ -8,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, ExcitationWarning
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.maths.regression import inverse_gram
 from ...core.maths.scaling import Scaling
 from ...core.maths.selection import bic
@@ -138,11 +138,10 @@ def _covariance(fit: Fit, u: Scaling, y: Scaling, variance: float) -> Array | No
     by_free = (wanted[:, None] == np.flatnonzero(fit.free)) * _units(fit, u, y)[fit.free]
     inverse, undetermined = inverse_gram(fit.minimum.sensitivities)
     if by_free[:, undetermined].any():
-        warnings.warn(
-            f"the data do not excite a model of order {fit.order}; use a richer input or a lower "
-            "order",
-            ExcitationWarning,
-            stacklevel=2,
+        warn(
+            "excitation",
+            f"the data do not excite a model of order {fit.order}",
+            "use a richer input or a lower order",
         )
         return None
     return np.asarray(variance * by_free @ inverse @ by_free.T)

@@ -1,7 +1,6 @@
 """The subspace estimator."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -12,7 +11,8 @@ from pydantic import Field
 
 from ...assessment.feedback import under_feedback
 from ...core.arrays import Array
-from ...core.errors import ConvergenceWarning, EstimationError
+from ...core.errors import EstimationError
+from ...core.findings import warn
 from ...core.maths.scaling import Scaling
 from ...core.maths.selection import bic, determinant_loss
 from ...core.models.free_run import prediction_errors
@@ -128,10 +128,11 @@ class Subspace(StateSpaceEstimator[StateSpaceModel]):
         last = min(self.order + self.noise_states, highest) if self.order else highest
         model = _best_by_bic(of_order, range(self.order or 1, last + 1), signals)
         if not self.order and len(model.a) == highest > 1:
-            warnings.warn(
-                f"order {highest} is the highest that a horizon of {horizon} allows; raise horizon",
-                ConvergenceWarning,
-                stacklevel=2,
+            warn(
+                "limit",
+                f"order {highest} is the highest that a horizon of {horizon} allows",
+                "raise horizon",
+                setting="horizon",
             )
         details = {
             "weighting": weighting,

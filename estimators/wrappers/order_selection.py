@@ -1,6 +1,5 @@
 """Choosing the orders of any estimator."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -10,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.errors import EstimationError, PlantbenchWarning, SettingError
+from ...core.errors import EstimationError, SettingError
+from ...core.findings import warn
 from ...core.maths import selection
 from ...core.maths.scaling import Scaling
 from ...core.models.base import Model
@@ -92,8 +92,10 @@ class OrderSelection(Estimator[Model]):
         if not fits:
             raise EstimationError(f"no candidate gives a model; {failures[0]}")
         if failures:
-            message = f"{len(failures)} candidate(s) gave no model and were left out; {failures[0]}"
-            warnings.warn(message, PlantbenchWarning, stacklevel=2)
+            warn(
+                "method",
+                f"{len(failures)} candidate(s) gave no model and were left out; {failures[0]}",
+            )
         scored = ~np.isnan(np.hstack([errors for *_, errors in fits])).any(axis=1)
         y = np.vstack([record.y[self._skip :] for record in records])[scored]
         if len(y) <= y.shape[1]:

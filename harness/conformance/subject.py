@@ -115,27 +115,31 @@ class Subject:
                 y, moved = y[len(y) // 4 :], moved[len(y) // 4 :]
             centre = np.nanmean(y, axis=0)
             return _distance(moved - (centre if level else moved.mean(axis=0)), y - centre)
-        return _parameter_change(first.parameters, other.parameters, units)
+        return _parameter_change(first, other, units)
 
 
 def _distance(moved: Array, original: Array) -> float:
     return 0.0 if np.array_equal(moved, original) else relative_error(moved, original)
 
 
-def _parameter_change(first: dict[str, float], other: dict[str, float], units: Units) -> float:
+def _parameter_change(estimate: Estimate, moved: Estimate, units: Units) -> float:
     """Their dimensions are unknown, so each may scale with any whole power of the gain."""
+    first, other = estimate.parameters, moved.parameters
     if first.keys() != other.keys():
         return math.inf
-    shifted = units.u_shift or units.y_shift
-    names = [name for name in first if not (shifted and ("offset" in name or "bias" in name))]
-    if not names:
+    shifted = bool(units.u_shift or units.y_shift)
+    names = [name for name, role in estimate.roles.items() if not (shifted and role == "level")]
+    # An estimate that names no level may still have one.
+    spared = int(shifted and len(names) == len(first))
+    if len(names) <= spared:
         raise NotApplicableError("the estimate has no response and no parameters to compare")
     factors = (units.u_gain * units.y_gain) ** np.arange(-4.0, 5.0)
     floor = 1e-6 * max(abs(first[name]) for name in names) or 1e-300
-    return max(
+    changes = (
         float(abs(other[name] / factors - first[name]).min()) / (abs(first[name]) + floor)
         for name in names
     )
+    return sorted(changes)[-1 - spared]
 
 
 def _is_refusal(error: Exception) -> bool:

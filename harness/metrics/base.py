@@ -150,7 +150,13 @@ class Metric(Settings):
 
     @abstractmethod
     def score(self, outcome: Outcome) -> float | Mapping[str, float] | None:
-        """One value, values by column name such as ``param:a1``, or None if it does not apply."""
+        """One value, values by column name such as ``param:a1``, or None if it does not apply.
+
+        Parameters
+        ----------
+        outcome : Outcome
+            One trial's estimate, with its record and the truth.
+        """
 
 
 METRICS: Registry[Metric] = Registry("metric", Metric, __package__)

@@ -112,11 +112,8 @@ class ClosedLoopStable(Designed):
     def check(self) -> None:
         if (np.abs(self._poles) >= 1).any():
             raise SettingError("poles", "must lie inside the unit circle, as the model is discrete")
-        try:
-            if self.poles:
-                block_solvents(self._poles, 1)
-        except InputError as error:
-            raise SettingError(*str(error).split(": ", 1)) from None
+        if self.poles:
+            block_solvents(self._poles, 1)
 
     @property
     def _poles(self) -> Array:

@@ -98,7 +98,7 @@ class Worker:
                 self._cap.end()
         except BaseException as error:  # noqa: BLE001 - sys.exit too; it is stored, not dropped
             result = TrialResult.of_error(error)
-        if result.message.startswith("MemoryError") and self._cap.megabytes:
+        if result.out_of_memory and self._cap.megabytes:
             gc.collect()
             said = f"{result.message} (memory_limit is {self._cap.megabytes:.0f} MB)"
             return replace(result, message=said)

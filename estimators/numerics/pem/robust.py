@@ -4,14 +4,13 @@ Down-weighting a large residual is not enough where past outputs are regressors,
 returns in the next predictions. So it is treated as missing instead.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.errors import PlantbenchWarning
+from ....core.findings import warn
 from ....core.maths.criteria import robust_sd
 from ..search import Minimum, minimise
 from .gaps import MISSING, REJECTED, RESTART
@@ -61,8 +60,7 @@ def refit(
             fit = strict
     if fit.refused:
         count = f"{fit.refused} of {predictor.samples} outputs"
-        message = f"{count} do not fit the model: too many for outliers"
-        warnings.warn(message, PlantbenchWarning, stacklevel=2)
+        warn("method", f"{count} do not fit the model: too many for outliers")
     return fit.data, fit.predictor, fit.best, {"outliers": count_outliers(fit.marks)}
 
 
