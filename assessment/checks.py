@@ -142,6 +142,20 @@ def drift(evidence: Evidence) -> Iterator[Finding]:
             yield Finding("drift", "doubt", said, name, "lower the orders, or set detrend = true")
 
 
+def levels(evidence: Evidence) -> Iterator[Finding]:
+    """Experiments that are said to have one operating point do not."""
+    pieces = evidence.profile.pieces
+    if len(evidence.profile.records) < 2 or not evidence.shared_level:
+        return
+    own = np.repeat([each.level for each in evidence.replays], list(map(len, pieces)), axis=0)
+    steps = (own - own.mean(axis=0)).T
+    for name, error, step in zip(pieces[0].output_names, evidence.model_errors, steps, strict=True):
+        size, chance = error.along(step), math.sqrt(len(pieces)) * error.chance_along(step)
+        if size > max(MATTERS, _STEADY_SLOPE * chance):
+            said = f"the experiments' levels of {name} differ by {size:.0%} of the response"
+            yield Finding("levels", "doubt", said, name, "give each its own: shared_offset = false")
+
+
 def _eighths(signal: Array) -> Array:
     """The mean of each eighth, which leaves what is slow."""
     return np.asarray(signal[: len(signal) // 8 * 8].reshape(8, -1).mean(axis=1))
@@ -182,6 +196,7 @@ def findings_in(evidence: Evidence) -> list[Finding]:
     if not causes and evidence.profile.pieces:
         # In a step test from rest, any wrong response leaves a ramp.
         drifts = [] if starts_at_rest(evidence.profile.longest) else list(drift(evidence))
+        drifts = list(levels(evidence)) or drifts
         drifting = {each.signal for each in drifts}
         causes = [*drifts, *(each for each in misfit(evidence) if each.signal not in drifting)]
     return [*frozen(evidence), *causes]

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.models.base import Model
 from .excitation import response_parameters
 from .feedback import has_set_point
-from .model_error import MATTERS, ModelError
+from .model_error import MATTERS, ModelError, standardised
 from .outliers import outliers
 from .profile import Profile
 from .replay import Replay, replay
@@ -30,6 +30,8 @@ _SURE = 0.06
 _PEAK = 5
 # Below this `growth` it does not matter whether there was feedback, so nobody need find out.
 _SETTLES = -2
+# A mode with less `growth` than this, either way, passes for a constant.
+_FLAT = 0.01
 
 
 @dataclass(eq=False)
@@ -58,7 +60,8 @@ class Evidence:
     @cached_property
     def simulated(self) -> Array:
         runs = [each.simulated for each in self.replays]
-        if self.shared_level and len(runs) > 1:
+        # An integrator's state is a level itself.
+        if self.shared_level and len(runs) > 1 and self.growth < -_FLAT:
             level = np.average([each.level for each in self.replays], 0, list(map(len, runs)))
             runs = [each.simulated + (level - each.level) for each in self.replays]
         return np.vstack(runs)
@@ -105,7 +108,7 @@ class Evidence:
     def model_error(self, output: int, errors: Array) -> ModelError:
         """For these errors in the place of an output's."""
         profile, simulated = self.profile, self.simulated[:, output]
-        record, causes = profile.longest, profile.set_points
+        record = profile.longest
         response = simulated.std()
         if self.forced is not None:
             response = min(response, self.forced[:, output].std())
@@ -115,12 +118,17 @@ class Evidence:
             errors,
             simulated,
             response=float(max(response, floor)),
-            # The noise cannot reach a set point.
-            causes=(np.vstack([each.u for each in profile.pieces]) if causes is None else causes).T,
+            causes=self._causes,
             open_loop=not (self.is_held or is_closed),
-            first_lag=int(record.r is None or (is_closed and causes is None)),
+            first_lag=int(record.r is None or (is_closed and profile.set_points is None)),
             parameters=min(self.parameters / self.model.shape[0] or np.inf, _MOST_PARAMETERS),
         )
+
+    @cached_property
+    def _causes(self) -> Array:
+        """The set points if there are any, since the noise cannot reach them; else the inputs."""
+        r = self.profile.set_points
+        return standardised((np.vstack([x.u for x in self.profile.pieces]) if r is None else r).T)
 
     @cached_property
     def parameters(self) -> int:

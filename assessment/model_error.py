@@ -5,19 +5,17 @@ The errors are regressed on the past of what drives the plant, and on some power
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..core.arrays import Array, ConstMatrix, IndexTable, Matrix
-from ..core.maths.compiled import Kernel
-from ..core.maths.filtering import filtered
+from ..core.arrays import Array
 from ..core.maths.regression import autoregression, colour_of, invert, sandwich
-from ..core.maths.windows import window_edges
+from ..core.maths.windows import window_edges, window_sums
 
 #: An error matters from this share of the response on. Below half of it a model is a good one, and
 #: at two and a half times a useless one.
@@ -28,12 +26,18 @@ _WINDOWS, _SAMPLES_EACH = 14, 8
 _MOST_WITH_POWERS = 2
 # A first glance takes so many samples at least, at a stride that few held inputs share.
 _GLANCE, _STRIDES = 400, (61, 17, 7, 3)
+# About the most samples of a regression.
+_MOST_SAMPLES = 25_000
 # In standard deviations of what chance explains.
 _SIGNIFICANT = 2.5
 # How often the whitened errors of a right model are taken to depend on the causes.
 _BY_CHANCE = 1e-3
+# A larger bias needs firmer proof, which a real one has. Where the noise drowns the response, the
+# regression takes up so much of it that the rest shows too little colour.
+_GROSS = 0.5
 # Keeps regressors that repeat each other from making the regression singular.
 _RIDGE = 1e-9
+_WHITE = np.ones(1)
 
 
 class Bias(NamedTuple):
@@ -53,7 +57,7 @@ class ModelError:
     response: float
     """The rms that the sizes are shares of."""
     causes: Array
-    """A row each."""
+    """A row each, `standardised`."""
     open_loop: bool
     """Whether the simulated output is free of the noise, and so is a cause too."""
     first_lag: int
@@ -77,14 +81,15 @@ class ModelError:
     @cached_property
     def uncertainty(self) -> float:
         """What the noise leaves open, if each parameter fares as the gain does."""
-        return math.sqrt(self.parameters) * self.chance_along(self._signals[0])
+        return math.sqrt(self.parameters) * self.chance_along(self._run)
 
     @cached_property
     def bias(self) -> Bias:
         # Chance explains more of a few samples than of all, so a glance can clear most models.
         stride = next((each for each in _STRIDES if len(self.errors) > _GLANCE * each), 1)
         glance = self._bias(stride)
-        return glance if stride == 1 or glance.with_chance < MATTERS else self._bias(1)
+        is_final = stride <= self._finest or glance.with_chance < MATTERS
+        return glance if is_final else self._bias(self._finest)
 
     def _bias(self, stride: int) -> Bias:
         rows, errors = self._regressors(stride), self.errors[::stride]
@@ -107,28 +112,35 @@ class ModelError:
         Slow noise is like any slow regressor by chance, and noise that is `fed_back` is in the past
         inputs too. Neither holds once all signals are whitened.
         """
-        rows, errors = self._regressors(), self._known(self.errors)
-        rest = _regression(self._known(rows), errors)[1]
-        if not fed_back and 11 * rest @ rest < errors @ errors:
+        stride, errors = self._finest, self._known(self.errors)
+        colour = autoregression(errors - errors.mean())[0]
+        if not fed_back:
+            kept = self.present[::stride]
+            rest = _regression(self._regressors(stride)[:, kept], self.errors[::stride][kept])[1]
+            if 11 * np.mean(rest**2) < np.mean(errors**2):
+                return math.inf
+            # Part of that colour may be the model's error, unless that is known to be small.
+            if len(colour) > 1 and stride == 1 and not 0 < self.bias.size < MATTERS:
+                colour = autoregression(rest)[0]
+        usable = np.convolve(~self.present, np.ones(len(colour)))[: len(self.present)] == 0
+        usable[: len(colour)] = False
+        response, kept = _whitened(self._run, colour)[usable], usable[::stride]
+        rows = self._regressors(stride, colour)[:, kept]
+        if kept.sum() < 2 * len(rows):
             return math.inf
-        colour = if_right = autoregression(errors - errors.mean())[0]
-        if len(colour) > 1 and not fed_back:  # part of that colour may be the model's error
-            colour = autoregression(rest)[0]
-        span = max(len(colour), len(if_right))
-        usable = np.convolve(~self.present, np.ones(span))[: len(self.present)] == 0
-        usable[:span] = False
-        table = filtered(colour, np.ones(1), np.vstack([rows, self.errors, self._signals[0]]))
-        rows, (errors, response) = table[:-2, usable], table[-2:, usable]
-        if len(errors) < 2 * len(rows):
-            return math.inf
+        errors = _whitened(self.errors, colour)[::stride][kept]
         _, rest, rank = _regression(rows, errors)
         variance = rest @ rest / (len(errors) - rank) + 1e-300
-        # Each hypothesis gets its own colour, as in a ratio of likelihoods.
-        alone = np.convolve(self.errors, if_right)[: len(usable)][usable]
-        ratio = max(min(errors @ errors, alone @ alone) - rest @ rest, 0) / rank / variance
-        if not scipy.special.fdtrc(rank, len(errors) - rank, ratio) > _BY_CHANCE:
+        ratio = max(errors @ errors - rest @ rest, 0) / rank / variance
+        chance = _BY_CHANCE**2 if self.bias.size > _GROSS else _BY_CHANCE
+        if not scipy.special.fdtrc(rank, len(errors) - rank, ratio) > chance:
             return math.inf
         return math.sqrt(self.parameters * variance / (response @ response + 1e-300))
+
+    @property
+    def _finest(self) -> int:
+        """The stride at which the regressors of a long record fit into memory."""
+        return len(self.errors) // _MOST_SAMPLES | 1
 
     def _known(self, values: Array) -> Array:
         return values if self.is_whole else values[..., self.present]
@@ -138,43 +150,39 @@ class ModelError:
         return np.asarray(signal / (math.sqrt(signal @ signal * len(signal)) + 1e-300))
 
     @cached_property
-    def _signals(self) -> Array:
-        """The run and then the causes, each with mean 0 and variance 1."""
-        signals = np.vstack([self.simulated, self.causes])
-        signals -= signals.mean(axis=1, keepdims=True)
-        sizes = np.sqrt(np.einsum("ij,ij->i", signals, signals) / signals.shape[1])
-        return np.asarray(signals / (sizes[:, None] + 1e-300))
+    def _run(self) -> Array:
+        return standardised(self.simulated[None])[0, :]
 
-    def _regressors(self, stride: int = 1) -> Array:
-        (y, *causes), samples = self._signals, len(self.errors)
+    def _regressors(self, stride: int, colour: Array = _WHITE) -> Array:
+        return np.vstack([window_sums(_whitened(x, colour), at, stride) for x, at in self._terms()])
+
+    def _terms(self) -> Iterator[tuple[Array, tuple[int, ...]]]:
+        """Signals, each with the lags at which the windows of its past begin and end."""
+        y, causes, samples = self._run, self.causes, len(self.errors)
         count = min(_WINDOWS, int(self.present.sum()) // (_SAMPLES_EACH * len(causes)))
         fine = window_edges(self.first_lag, samples // 4, count)
         coarse = window_edges(self.first_lag, samples // 8, count // 2)
-        terms = [(np.ones(samples), (0, 1)), *((each, fine) for each in causes)]
+        yield np.ones(samples), (0, 1)
+        yield from ((each, fine) for each in causes)
         if len(causes) <= _MOST_WITH_POWERS:
-            terms += [(x - x.mean(), coarse) for each in causes for x in (each**2, each**2 * each)]
+            yield from ((x - x.mean(), coarse) for u in causes for x in (u**2, u**2 * u))
         if self.open_loop:
-            terms += [(y, coarse), (y * causes[0], coarse)]
-            terms += [(x, (0, 1)) for x in (y**2, y**2 * y, np.abs(y), np.sign(y))[: count // 2]]
-        windows = [(at, *pair) for at, (_, edges) in enumerate(terms) for pair in pairwise(edges)]
-        rows = np.empty((len(windows), -(-samples // stride)))
-        _window_sums(np.array([signal for signal, _ in terms]), np.array(windows), stride, rows)
-        return rows
+            yield y, coarse
+            yield y * causes[0], coarse
+            bends = np.square, lambda x: x * x * x, np.abs, np.sign
+            yield from ((bend(y), (0, 1)) for bend in bends[: count // 2])
 
 
-@Kernel
-def _window_sums(signals: ConstMatrix, windows: IndexTable, stride: int, rows: Matrix) -> None:
-    """A row for each (signal, first lag, end lag), in the order of the signals."""
-    total, summed = np.zeros(signals.shape[1] + 1), -1
-    for row in range(len(windows)):
-        signal, first, end = windows[row, 0], windows[row, 1], windows[row, 2]
-        if signal != summed:
-            summed = signal
-            for k in range(signals.shape[1]):
-                total[k + 1] = total[k] + signals[signal, k]
-        for column in range(rows.shape[1]):
-            now = column * stride + 1
-            rows[row, column] = total[max(now - first, 0)] - total[max(now - end, 0)]
+def standardised(signals: Array) -> Array:
+    """Each row with mean 0 and variance 1."""
+    signals = np.array(signals, order="C")
+    signals -= signals.mean(axis=1, keepdims=True)
+    signals /= np.sqrt(np.einsum("ij,ij->i", signals, signals) / signals.shape[1])[:, None] + 1e-300
+    return signals
+
+
+def _whitened(signal: Array, colour: Array) -> Array:
+    return signal if len(colour) == 1 else np.convolve(signal, colour)[: len(signal)]
 
 
 def _regression(rows: Array, target: Array) -> tuple[Array, Array, int]:

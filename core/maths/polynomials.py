@@ -62,7 +62,9 @@ def evaluate(polynomial: Array, shift: Array) -> Array:
 
 def root_radius(polynomial: ArrayLike) -> float:
     """The largest modulus of a root in q; below 1 means that 1/polynomial is stable."""
-    return float(np.abs(np.roots(np.asarray(polynomial))).max(initial=0.0))
+    terms = np.asarray(polynomial, dtype=float)
+    # Most models have a polynomial of 1, and `np.roots` takes long to find no root.
+    return float(np.abs(np.roots(terms)).max(initial=0.0)) if len(terms) > 1 else 0.0
 
 
 def is_stable(polynomial: Array, radius: float = 1.0) -> bool:

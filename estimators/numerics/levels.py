@@ -35,7 +35,7 @@ _SETTLED = 0.05
 # A step is at most so many times the correction, since a method that picks its own size is noisy.
 _BOLDEST = 20
 # A scaled step below this is rounding.
-_EXACT = 1e-9
+_EXACT = 1e-8
 # The scaled shift by which the errors are differentiated. For a linear model any would do.
 _PROBE = 0.1
 # A shorter record tells nothing beyond its own level and state, and is left out.

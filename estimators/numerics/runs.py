@@ -33,6 +33,10 @@ class Runs:
     @classmethod
     def of(cls, records: Sequence[Record], u: Scaling, y: Scaling, shortest: int) -> Self:
         """Cut wherever an input is missing, or an output is for long."""
+        counts = sum((~np.isnan(record.y)).sum(axis=0) for record in records)
+        if np.min(counts) < shortest <= sum(map(len, records)):
+            name, least = records[0].output_names[np.argmin(counts)], np.min(counts)
+            raise EstimationError(f"{name} has {least} samples, and the least is {shortest}")
         parts = []
         for record in records:
             for span in spans(record, 0, 4 * shortest, shortest):
@@ -42,10 +46,6 @@ class Runs:
                 f"the record is too short: it has no {shortest} samples in a row with every input"
             )
         all_u, all_y = (np.ascontiguousarray(np.vstack(each)) for each in zip(*parts, strict=True))
-        counts = (~np.isnan(all_y)).sum(axis=0)
-        if counts.min() < shortest:
-            name = records[0].output_names[counts.argmin()]
-            raise EstimationError(f"{name} has {counts.min()} samples, and the least is {shortest}")
         return cls(all_u, all_y, np.cumsum([0, *(len(part[0]) for part in parts)]))
 
     def __len__(self) -> int:

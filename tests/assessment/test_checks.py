@@ -211,7 +211,8 @@ def test_a_shared_offset_that_is_not_shared_is_noticed():
     records = [open_loop(0), open_loop(1).replace(y=open_loop(1).y + 1)]
     E.OE(nb=1, nf=1).fit(records)
     with pytest.warns(ReviewWarning):
-        E.OE(nb=1, nf=1, shared_offset=True).fit(records)
+        model = E.OE(nb=1, nf=1, shared_offset=True).fit(records)
+    assert [each.code for each in model.findings] == ["levels"]
 
 
 @pytest.mark.parametrize(

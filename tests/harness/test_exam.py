@@ -116,11 +116,12 @@ def test_the_loop_round_a_model_is_that_of_python_control(loop, pole):
     loop["controller"] = {"kind": "linear", "num": [2.6, -2.2], "den": [1, -1]}
     evidence = Evidence.of(Scenario(**loop), 0)
     law, r = control.tf([2.6, -2.2], [1, -1], 1), evidence.validation.r[:, 0]
+    change = np.r_[0, r[1:] - r.mean()]  # both runs start alike
 
     def signals(gain):
         plant = control.tf([gain], [1, -pole], 1)
         paths = control.feedback(plant * law), control.feedback(law, plant)
-        return [control.forced_response(path, inputs=r - r.mean()).outputs for path in paths]
+        return [control.forced_response(path, inputs=change).outputs for path in paths]
 
     fits = [
         100 * (1 - np.linalg.norm(true - own) / np.linalg.norm(true - true.mean()))

@@ -105,7 +105,8 @@ def test_draws_reach_its_parameters_and_the_file_lies_beside_the_scenario(plant,
 @pytest.mark.parametrize("plant", [2], indirect=True)  # workers are slow to start
 @pytest.mark.slow
 def test_it_scores_like_the_continuous_plant_in_workers_and_under_stress(plant):
-    table = {"name": "lag", "samples": 100, "seeds": 2, "reference": {"kind": "white"}}
+    # As long as the run-in that the continuous plant needs, so that both get the same.
+    table = {"name": "lag", "samples": 300, "seeds": 2, "reference": {"kind": "white"}}
     table["estimators"] = [{"kind": "oe", "nb": 1, "nf": 1}]
     scores = run(Scenario(plant=CONTINUOUS, **table), jobs=1).trials["validation_fit"]
     found = stress(Scenario(plant=plant, **table), seeds=2, faults=["noise"], jobs=1)
