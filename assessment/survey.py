@@ -20,6 +20,8 @@ from .profile import Loop
 _FEW_STEPS = 4
 # Inputs move together if they differ by less than this share of their power.
 _ALIKE = 0.02
+# Above this FIT the disturbances are too small to bias the response by a share that matters.
+_UNDISTURBED = 98
 _INVERSE = "the model may be the inverse controller, not the plant"
 
 
@@ -90,8 +92,10 @@ def still_set_point(record: Record) -> Iterator[Finding]:
         yield Finding("unexcited-loop", "fault", f"{said}, so {_INVERSE}")
 
 
-def unexplained_feedback(inputs: Sequence[InputSurvey], loop: Loop | None) -> Iterator[Finding]:
-    """For a record without set points: inputs that answer the outputs."""
+def unexplained_feedback(
+    inputs: Sequence[InputSurvey], loop: Loop | None, fit: float = 0
+) -> Iterator[Finding]:
+    """For a record without set points: inputs that answer the outputs. `fit` is a held-out FIT."""
     for each in inputs if loop != "open" else ():
         name, tie = each.name, each.tie
         if tie.follows:
@@ -107,7 +111,8 @@ def unexplained_feedback(inputs: Sequence[InputSurvey], loop: Loop | None) -> It
                 f"disturbances move, {_INVERSE}. Pass the set point as --reference, or say how it "
                 "was by --loop"
             )
-            yield Finding("feedback", "doubt", said, name)
+            # Feedback biases a fit through the disturbances, and so little if there are few.
+            yield Finding("feedback", "note" if fit > _UNDISTURBED else "doubt", said, name)
         elif tie.is_instant and not loop:
             said = (
                 f"{name} moves with the outputs within the same sample. Either the plant is faster "

@@ -30,7 +30,7 @@ def findings(found: Findings) -> Iterator[Finding]:
         yield from survey.few_steps(found.inputs, found.is_validated)
         yield from survey.collinear_inputs(half.parts)
     if found.loop != "closed" or half.record.r is None:
-        yield from survey.unexplained_feedback(found.inputs, found.loop)
+        yield from survey.unexplained_feedback(found.inputs, found.loop, best.validation_fit)
     elif all(each.signal for each in found.left_out):  # or else it was cut to its manual steps
         yield from survey.still_set_point(half.record)
     if not found.is_validated:

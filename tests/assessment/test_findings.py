@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from plantbench import estimators as E
 from plantbench.assessment import assess, estimated_error, held_out, survey
+from plantbench.assessment.feedback import Tie
 from plantbench.core import ConvergenceWarning, InputError, Model, PolynomialModel, Record
 from plantbench.core.findings import warn
 from plantbench.harness import identify
@@ -143,6 +144,12 @@ def test_the_checks_of_held_out_samples():
     assert not [*held_out.slow_mode(-2, integrates=True), *held_out.beyond_range(record, 500)]
     wider = logged(U * np.repeat([1, 3], 500))
     assert codes(held_out.beyond_range(wider, 500)) == [("beyond-range", "note")]
+
+
+def test_feedback_is_harmless_where_next_to_nothing_disturbs_the_plant():
+    inputs = [survey.InputSurvey("u", 100, False, 8, Tie(p_value=0))]
+    for fit, severity in [(90, "doubt"), (np.nan, "doubt"), (99.5, "note")]:
+        assert codes(survey.unexplained_feedback(inputs, None, fit)) == [("feedback", severity)]
 
 
 def test_the_checks_of_a_record_alone():
