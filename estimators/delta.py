@@ -20,7 +20,7 @@ from ..core.models.delta import DeltaModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Positive
 from .base import Assessed, Lags, LinearEstimator, P_co, Table
-from .numerics.bias import allowing_for_bias
+from .numerics.bias import allowing_for_bias, bias_found
 from .numerics.fitting import check_length, scalings, with_covariance
 
 
@@ -82,7 +82,7 @@ class Delta(_DeltaEstimator[DeltaModel]):
         model, found = super()._assess(evidence)
         if self.sampling_zeros == "free":  # the other forms have no exact counterpart
             model = allowing_for_bias(model, evidence.profile.records)
-        return model, found
+        return model, bias_found(model, evidence, found)
 
     def _fit(self, records: Sequence[Record]) -> DeltaModel:
         n, dt = self.poles, records[0].dt

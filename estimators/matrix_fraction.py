@@ -24,7 +24,7 @@ from ..core.models.free_run import prediction_errors
 from ..core.record import Record
 from ..core.settings import Count, Order
 from .base import Assessed, Lags, LinearEstimator, Table
-from .numerics.bias import ITERATIONS, is_white, widened
+from .numerics.bias import ITERATIONS, bias_found, is_white, widened
 from .numerics.constraints import Constrained
 from .numerics.fitting import check_length, scalings, with_covariance
 from .numerics.matrix_noise import FilteredRegression, divide
@@ -75,7 +75,8 @@ class MatrixARX(LinearEstimator[LeftFractionModel]):
 
     def _assess(self, evidence: Evidence) -> Assessed:
         model, found = super()._assess(evidence)
-        return self._allowing_for_bias(model, evidence.profile.records), found
+        model = self._allowing_for_bias(model, evidence.profile.records)
+        return model, bias_found(model, evidence, found)
 
     def _allowing_for_bias(self, model: Any, records: Sequence[Record]) -> Any:
         """Coloured errors widen the covariance by the bias that they cause, as for `ARX`."""

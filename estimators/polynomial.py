@@ -11,7 +11,7 @@ from ..core.models.polynomial import PolynomialModel
 from ..core.record import Record
 from ..core.settings import Count, Order, Orders
 from .base import Assessed, Lags, LinearEstimator, Table, one_or_each
-from .numerics.bias import allowing_for_bias
+from .numerics.bias import allowing_for_bias, bias_found
 from .numerics.constraints import Constrained
 from .numerics.pem.fit import fit_polynomial
 from .numerics.pem.structure import Structure
@@ -131,7 +131,7 @@ class ARX(PredictionErrorEstimator):
         model, found = super()._assess(evidence)
         if self.weighs_samples_alike:
             model = allowing_for_bias(model, evidence.profile.records)
-        return model, found
+        return model, bias_found(model, evidence, found)
 
 
 class ARMAX(IterativeEstimator):

@@ -11,9 +11,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...assessment.evidence import Evidence
+from ...assessment.model_error import MATTERS
+from ...assessment.stability import SLOW, growth
 from ...core.arrays import Array
 from ...core.errors import EstimationError, PlantbenchWarning
-from ...core.maths.criteria import Z95
+from ...core.findings import Finding, verdict_of
+from ...core.maths.criteria import Z95, relative_error
 from ...core.maths.regression import autoregression
 from ...core.models.linear import LinearModel
 from ...core.models.polynomial import PolynomialModel, as_polynomial
@@ -45,6 +49,26 @@ def allowing_for_bias(model: M, records: Sequence[Record]) -> M:
     if (consistent := _with_noise_model(equation, records)) is None:
         return model
     return widened(model, consistent, max(map(len, records)))
+
+
+def bias_found(model: LinearModel, evidence: Evidence, found: list[Finding]) -> list[Finding]:
+    """The findings, and one for a known bias that spoils the response where none of them doubts it.
+
+    In a noisy loop the errors hardly show such a bias, but a fit with a model of the noise does.
+    """
+    bias = model.details.get("bias")
+    if not bias or verdict_of(found) != "usable" or not evidence.profile.pieces:
+        return found
+    unbiased = model.with_values(np.subtract([*model.parameters.values()], [*bias.values()]))
+    u = evidence.profile.longest.u
+    if max(growth(each, len(u)) for each in (model, unbiased)) > SLOW:  # no run can tell then
+        return found
+    runs = [each.simulate(u - u.mean(axis=0)) for each in (model, unbiased)]
+    size = relative_error(*(run - run.mean(axis=0) for run in runs))
+    if not size > 2 * MATTERS:  # the second fit has an error too
+        return found
+    said = f"coloured noise biases the response, by about {size:.0%}"
+    return [*found, Finding("biased", "doubt", said, advice="model the noise, as armax does")]
 
 
 def allowing_for_delay(model: M, records: Sequence[Record]) -> M:

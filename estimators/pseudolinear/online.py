@@ -16,7 +16,7 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import Order, Positive, PositiveShare
 from ..base import Assessed
-from ..numerics.bias import allowing_for_bias
+from ..numerics.bias import allowing_for_bias, bias_found
 from ..numerics.pem.structure import Structure
 from ..polynomial import PolynomialEstimator
 from ..recursive import Recursion, recursive_least_squares
@@ -96,7 +96,7 @@ class RLS(RecursiveEstimator):
         model, found = super()._assess(evidence)
         if self.weighs_samples_alike:
             model = allowing_for_bias(model, evidence.profile.records)
-        return model, found
+        return model, bias_found(model, evidence, found)
 
 
 class RELS(RecursiveEstimator):

@@ -13,7 +13,7 @@ from ...core.models.polynomial import PolynomialModel
 from ...core.record import Record
 from ...core.settings import PositiveShare
 from ..base import Assessed, Lags, LinearEstimator, Table
-from ..numerics.bias import allowing_for_bias, allowing_for_delay
+from ..numerics.bias import allowing_for_bias, allowing_for_delay, bias_found
 from ..numerics.delays import Delays, around, with_losses
 from ..recursive import switching_least_squares
 from .equation import Equation
@@ -49,7 +49,7 @@ class VariableRegression(LinearEstimator[PolynomialModel]):
             model = allowing_for_bias(model, evidence.profile.records)
             if self.delays[0] < self.delays[1]:
                 model = allowing_for_delay(model, evidence.profile.records)
-        return model, found
+        return model, bias_found(model, evidence, found)
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
         (low, high), equation = self.delays, Equation(records, self.offset)

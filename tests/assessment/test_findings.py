@@ -15,6 +15,7 @@ from plantbench.assessment.feedback import Tie
 from plantbench.core import ConvergenceWarning, InputError, Model, PolynomialModel, Record
 from plantbench.core.findings import warn
 from plantbench.harness import identify
+from plantbench.scenarios import load
 
 B, A = np.array([0, 0.2]), np.array([1, -0.8])
 TRUE = PolynomialModel(b=B, a=A)
@@ -122,6 +123,17 @@ def test_a_good_armax_is_not_told_that_it_is_no_better_than_the_mean():
         with warnings.catch_warnings(action="ignore"):
             found = E.ARMAX(na=1, nb=1, nc=1).fit(record).findings
         assert "no-response" not in [each.code for each in found]
+
+
+@pytest.mark.parametrize(
+    "method", [E.ARX(na=1, nb=1), E.RLS(na=1, nb=1), E.MatrixARX(na=1, nb=1)], ids=lambda x: x.kind
+)
+def test_the_bias_of_least_squares_in_a_noisy_loop_is_doubted(method):
+    scenario = load("quick/noisy-loop")  # where its response is a third off
+    for seed in range(5):
+        found = method.fit(scenario.simulate(seed)[0]).findings
+        assert found[0].severity == "doubt"
+    assert not method.fit(Record(U, lfilter(B, A, U) + lfilter([0.3], A, NOISE))).findings
 
 
 @pytest.mark.parametrize("name", ["Left bearing", "left out", "no better than the mean", "drifts"])
