@@ -33,14 +33,15 @@ class Runs:
     @classmethod
     def of(cls, records: Sequence[Record], u: Scaling, y: Scaling, shortest: int) -> Self:
         """Cut wherever an input is missing, or an output is for long."""
-        counts = sum((~np.isnan(record.y)).sum(axis=0) for record in records)
-        if np.min(counts) < shortest <= sum(map(len, records)):
-            name, least = records[0].output_names[np.argmin(counts)], np.min(counts)
-            raise EstimationError(f"{name} has {least} samples, and the least is {shortest}")
         parts = []
         for record in records:
             for span in spans(record, 0, 4 * shortest, shortest):
                 parts.append((u.apply(record.u[span]), y.apply(record.y[span])))
+        kept = [part[1] for part in parts] or [record.y for record in records]
+        counts = (~np.isnan(np.vstack(kept))).sum(axis=0)
+        if counts.min() < shortest <= sum(map(len, kept)):
+            name = records[0].output_names[counts.argmin()]
+            raise EstimationError(f"{name} has {counts.min()} samples, and the least is {shortest}")
         if not parts:
             raise EstimationError(
                 f"the record is too short: it has no {shortest} samples in a row with every input"

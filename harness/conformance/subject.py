@@ -127,19 +127,16 @@ def _parameter_change(estimate: Estimate, moved: Estimate, units: Units) -> floa
     first, other = estimate.parameters, moved.parameters
     if first.keys() != other.keys():
         return math.inf
-    shifted = bool(units.u_shift or units.y_shift)
+    shifted = units.u_shift or units.y_shift
     names = [name for name, role in estimate.roles.items() if not (shifted and role == "level")]
-    # An estimate that names no level may still have one.
-    spared = int(shifted and len(names) == len(first))
-    if len(names) <= spared:
+    if not names:
         raise NotApplicableError("the estimate has no response and no parameters to compare")
     factors = (units.u_gain * units.y_gain) ** np.arange(-4.0, 5.0)
     floor = 1e-6 * max(abs(first[name]) for name in names) or 1e-300
-    changes = (
+    return max(
         float(abs(other[name] / factors - first[name]).min()) / (abs(first[name]) + floor)
         for name in names
     )
-    return sorted(changes)[-1 - spared]
 
 
 def _is_refusal(error: Exception) -> bool:
