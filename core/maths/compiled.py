@@ -1,12 +1,12 @@
-"""Numba kernels that cost nothing until they are first used.
+"""Numba kernels that cost nothing until they are first used."""
 
-Kernels that call each other must share a file: Numba's cache does not notice a change in another.
-"""
-
+import inspect
 import logging
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, lru_cache, update_wrapper
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, get_type_hints
 
 P = ParamSpec("P")
@@ -34,6 +34,10 @@ class Kernel(Generic[P, R]):
 
         hints = get_type_hints(self.python, include_extras=True)
         types = tuple(_machine_type(hint) for name, hint in hints.items() if name != "return")
+        # Numba's cache notices a change in the kernel's own file alone, and goes by this name.
+        if others := sorted(self._files() - {inspect.getfile(self.python)}):
+            digest = zlib.crc32(b"".join(Path(each).read_bytes() for each in others))
+            self.python.__qualname__ += f"_{digest:x}"
         try:
             cached = numba.njit(cache=True)(self.python)
         except RuntimeError:  # no cache folder is writable, or the function has no file
@@ -47,6 +51,12 @@ class Kernel(Generic[P, R]):
             compiled = self._compile(types, cache=False)
             _report(str(getattr(error, "strerror", None) or error))
             return compiled
+
+    def _files(self) -> set[str]:
+        """Its own, and those of the kernels that it calls, and of their callees."""
+        named = map(self.python.__globals__.get, self.python.__code__.co_names)
+        callees = (each for each in named if isinstance(each, Kernel) and each is not self)
+        return {inspect.getfile(self.python)}.union(*(each._files() for each in callees))
 
     def _compile(self, types: tuple[Any, ...], cache: bool) -> Any:
         import numba

@@ -44,7 +44,7 @@ def test_the_filter_gives_the_gaussian_likelihood_of_the_samples_present(placeho
     colour = linalg.toeplitz(signal.lfilter(c, ad, np.eye(30)[0]), np.zeros(30))
     y, seen = colour @ rng.normal(size=30), rng.random(30) > 0.3
     rows = signal.lfilter(ad, c, np.where(seen, y, placeholder))[None]
-    log_variances = whiten(rows, (~seen).astype(np.int64), c, ad)
+    log_variances = whiten(rows, (~seen).astype(np.int64), c, ad, np.inf)
     root = np.linalg.cholesky(colour[seen] @ colour[seen].T)
     np.testing.assert_allclose(rows[0, seen], np.linalg.solve(root, y[seen]), atol=1e-9)
     assert log_variances == pytest.approx(2 * np.log(np.diag(root)).sum())

@@ -9,7 +9,7 @@ See Jones, "Maximum likelihood fitting of ARMA models to time series with missin
 
 import numpy as np
 
-from ....core.arrays import Array, ConstVector, Indices, Matrix
+from ....core.arrays import ConstVector, Indices, Matrix
 from ....core.maths.compiled import Kernel
 
 MISSING, REJECTED, RESTART = 1, 2, 3
@@ -17,19 +17,16 @@ MISSING, REJECTED, RESTART = 1, 2, 3
 _LOST = 8
 
 
-def whiten(rows: Array, marks: Array, c: Array, ad: Array, limit: float = np.inf) -> float:
-    """Turn rows of steady prediction errors into standardised innovations, in place.
-
-    Returns the sum of the logarithms of their variances, in units of that of e. A sample whose
-    innovation in the first row exceeds `limit` is left out too, and noted in `marks`.
-    """
-    return _whiten(rows, marks, c, ad, limit)
-
-
 @Kernel
-def _whiten(
+def whiten(
     rows: Matrix, marks: Indices, zeros: ConstVector, poles: ConstVector, limit: float
 ) -> float:
+    """Turn rows of steady prediction errors into standardised innovations, in place.
+
+    `zeros` is C, and `poles` A D. Returns the sum of the logarithms of the innovations' variances,
+    in units of that of e. A sample whose innovation in the first row exceeds `limit` is left out
+    too, and noted in `marks`.
+    """
     # The arrays have one more entry than ξ, always zero, so that shifting needs no special case.
     order, log_variances, variances, streak = max(len(zeros), len(poles)) - 1, 0.0, 1.0, 0
     c, ad, column = np.zeros(order), np.zeros(order), np.zeros(order + 1)

@@ -13,9 +13,10 @@ from ....core.arrays import Array
 from ....core.findings import warn
 from ....core.maths.criteria import quantile, robust_sd
 from ..search import Minimum, minimise
+from .errors import Errors
 from .gaps import MISSING, REJECTED, RESTART
 from .minimum import Data, search
-from .predictor import Errors, Predictor
+from .predictor import Predictor
 from .segments import Segment, stretches
 from .structure import Structure
 

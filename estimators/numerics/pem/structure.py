@@ -29,13 +29,13 @@ class Structure:
     offset: bool = True
 
     def __post_init__(self) -> None:
-        ends = accumulate([0, self.na, *self.nb, *self.nf, self.nc, self.nd, int(self.offset)])
+        ends = [*accumulate([0, self.na, *self.nb, *self.nf, self.nc, self.nd, int(self.offset)])]
         self.a, *paths, self.c, self.d, self.constant = (slice(*pair) for pair in pairwise(ends))
         self.b, self.f = paths[: len(self.nb)], paths[len(self.nb) :]
         self.size: int = self.constant.stop
         """The number of the model's own parameters."""
-        self.bounds = np.cumsum([self.na, *self.nb])
-        """Where each B begins, and where the last one ends."""
+        self.edges = np.array(ends, dtype=np.int64)
+        """Where each part of θ begins, and where the last one ends."""
         self.input_lags = [range(nk, nk + nb) for nk, nb in zip(self.nk, self.nb, strict=True)]
         self.memory = max([self.na, *(lags[-1] for lags in self.input_lags if lags)])
         """The first sample whose regressors all lie in the record."""
