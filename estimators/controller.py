@@ -92,7 +92,7 @@ class ControllerIdentification(Estimator[ControllerModel]):
             )
         model = data.model(order)
         table = {degree: row for degree, row in enumerate(moments) if np.isfinite(row).all()}
-        return replace(model, details={**model.details, "moments": table})
+        return model.with_details(moments=table)
 
     def _log(self, records: Sequence[Record]) -> "_Log":
         if self.set_point_weights is not None:

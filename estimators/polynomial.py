@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 from ..assessment.evidence import Evidence
@@ -91,7 +90,7 @@ class PredictionErrorEstimator(PolynomialEstimator, Constrained):
         if not self.robust:
             return model
         frozen = sum(int(frozen_samples(each).sum()) for each in records)
-        return replace(model, details={**model.details, "frozen": frozen})
+        return model.with_details(frozen=frozen)
 
     def _fit(self, records: Sequence[Record]) -> PolynomialModel:
         structure = self.structure(records[0].u.shape[1])

@@ -175,15 +175,27 @@ class Estimate(Shown, ABC):
         findings : list of Finding
             The gravest first.
         """
-        judged = copy.copy(self)  # `replace` would lose what is no field, such as equations
-        vars(judged)["findings"] = tuple(findings)
-        return judged
+        return self._with(findings=tuple(findings))
+
+    def with_details(self, **details: Any) -> Self:
+        """A copy with more `details`.
+
+        Parameters
+        ----------
+        **details
+            New entries by name.
+        """
+        return self._with(details={**self.details, **details})
 
     def without_covariance(self) -> Self:
         """A copy that states no standard errors and no bands."""
-        bare = copy.copy(self)
-        vars(bare)["covariance"] = None
-        return bare
+        return self._with(covariance=None)
+
+    def _with(self, **fields: Any) -> Self:
+        # `replace` would check every field again, and lose what is none, such as equations.
+        other = copy.copy(self)
+        vars(other).update(fields)
+        return other
 
     def to_json(self) -> str:
         """A strict JSON document with a format version, which `from_json` reads back exactly."""
@@ -480,10 +492,8 @@ class Model(Estimate):
         inputs, outputs = tuple(record.input_names), tuple(record.output_names)
         if (len(outputs), len(inputs)) != self.shape:
             return self
-        named = copy.copy(self)  # `replace` would check and convert every field again
         units = {name: unit for name, unit in record.units.items() if name in inputs + outputs}
-        vars(named).update(input_names=inputs, output_names=outputs, units=units)
-        return named
+        return self._with(input_names=inputs, output_names=outputs, units=units)
 
     def __str__(self) -> str:
         inputs, outputs = (", ".join(labelled(name, self.units) for name in x) for x in self.names)

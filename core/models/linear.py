@@ -192,10 +192,11 @@ class StateSpaceModel(LinearModel, Declared):
             "drift": (order,),
             "offset": (outputs,),
         }
+        given = {"a": a, "b": b, "c": c}
         for name, shape in shapes.items():
-            value = frozen(getattr(self, name), name, ndmin=len(shape))
-            if not value.size and name not in ("a", "b", "c"):
-                value = frozen(np.zeros(shape))
+            if (value := given.get(name)) is None:
+                value = frozen(getattr(self, name), name, ndmin=len(shape))
+                value = value if value.size else frozen(np.zeros(shape))
             if value.shape != shape:
                 raise SettingError(name, f"expected shape {shape}, found {value.shape}")
             vars(self)[name] = value

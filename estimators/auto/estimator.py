@@ -116,7 +116,7 @@ class Auto(Estimator[Model]):
             "outliers": sum(choice.spikes),
         }
         findings = gravest_first([*model.findings, *notes])
-        return replace(model, details={**model.details, **found}, findings=findings)
+        return model.with_details(**found).with_findings(findings)
 
     def _feedback(self, records: Sequence[Record]) -> bool | None:
         """None where nobody has said."""

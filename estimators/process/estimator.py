@@ -11,6 +11,7 @@ from ...assessment.feedback import carries_noise, under_feedback
 from ...core.errors import EstimationError, SettingError, ShortRecordError
 from ...core.findings import warn
 from ...core.gaps import with_every_input
+from ...core.maths.regression import colour_of
 from ...core.models.polynomial import input_suffix
 from ...core.models.process import ProcessModel
 from ...core.record import Record
@@ -29,6 +30,8 @@ _SHORTEST = 10
 _PAST = 8
 # A start at rest is given up where that divides the loss by this. A rough structure gains less.
 _MUCH_BETTER = 3
+# The order of D in a loop, at first and at most.
+_USUAL_ND, _MOST_ND = 2, 12
 
 
 class Process(LinearEstimator[ProcessModel], Constrained):
@@ -64,7 +67,8 @@ class Process(LinearEstimator[ProcessModel], Constrained):
     zero: bool = False
     """Whether to fit a factor 1 + tz1 s, for an overshoot or an inverse response."""
     nd: Order | None = None
-    """The order of D; by default 2 where the record shows a closed loop, and else 0."""
+    """The order of D. By default 0 in open loop; where the record shows a closed loop it is 2, or
+    up to 12 if that leaves coloured errors."""
     at_rest: bool = False
     """Whether each record starts steady at its first input; if not, the state is fitted."""
     input_before: Annotated[tuple[float, ...], ONE_OR_MORE] | None = None
@@ -117,7 +121,8 @@ class Process(LinearEstimator[ProcessModel], Constrained):
                 self.integrator or held - {"gain", "offset"} or any(map(under_feedback, records))
             ),
         )
-        fit = self._unless_restless(search(self._problem(records, units)), search)
+        fit = self._with_white_errors(search(self._problem(records, units)), search)
+        fit = self._unless_restless(fit, search)
         model = units.fitted(fit.problem, fit.in_full())
         fit.best.warn_if_unfinished()
         for index, late in enumerate(fit.problem.delays(fit.theta)):
@@ -145,6 +150,18 @@ class Process(LinearEstimator[ProcessModel], Constrained):
             lambda point: np.append(problem.allowed(point[:searched]), point[searched:]),
         )
         return Fit(problem, best)
+
+    def _with_white_errors(self, fit: Fit, search: Search) -> Fit:
+        """In a loop, the colour that D leaves pulls the model towards the controller's inverse."""
+        problem, form = fit.problem, fit.problem.form
+        if self.nd is not None or not form.nd:
+            return fit
+        nd = min(form.nd + len(colour_of(fit.best.residuals)[0]) - 1, _MOST_ND)
+        if nd == form.nd:
+            return fit
+        longer = Problem(replace(form, nd=nd), problem.signals)
+        # Each missing output costs as many errors as D is long.
+        return search(longer) if longer.samples > max(problem.samples / 2, longer.size) else fit
 
     def _unless_restless(self, fit: Fit, search: Search) -> Fit:
         """The fit with a free initial state, where the data refute a start at rest."""
@@ -197,7 +214,7 @@ class Process(LinearEstimator[ProcessModel], Constrained):
                 zero=self.zero,
                 offset=self.offset,
                 at_rest=self.at_rest or self.input_before is not None,
-                nd=2 * any(map(carries_noise, records)) if self.nd is None else self.nd,
+                nd=_USUAL_ND * any(map(carries_noise, records)) if self.nd is None else self.nd,
                 dead_time=self.dead_time,
                 limits=[self._limits(index, inputs, longest, units.dt) for index in range(inputs)],
             )

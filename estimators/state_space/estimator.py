@@ -19,6 +19,7 @@ from ...core.settings import Count
 from ..numerics.delays import aligned
 from ..numerics.fitting import scalings
 from ..numerics.runs import Runs
+from ..numerics.stable_fit import stable_if_the_plant_is
 from ..subspace.estimator import StateSpaceEstimator, in_record_units
 from .predictor import Fit, Predictor
 from .start import subspace_starts
@@ -47,11 +48,18 @@ class StateSpacePEM(StateSpaceEstimator[InnovationsModel]):
     """The number of states; if left out, the best by BIC, searched from that of `subspace`."""
     noise: Literal["shared", "separate"] | None = None
     """``shared`` goes through the plant's states. ``separate`` leaves them alone, has a state for
-    each output where it is coloured, and needs a stable plant. If left out, the better by BIC."""
+    each output where it is coloured, and needs a stable plant. If left out, the better by BIC,
+    but ``separate`` where a bounded open loop would get an unstable model."""
     max_iterations: Count = 100
     """The most Levenberg-Marquardt steps at one order."""
 
     def _fit(self, records: Sequence[Record]) -> InnovationsModel:
+        if self.noise:
+            return self._at_optimum(records)
+        ways = self, self.updated({"noise": "separate"})
+        return stable_if_the_plant_is(lambda stable: ways[stable]._at_optimum(records), records)
+
+    def _at_optimum(self, records: Sequence[Record]) -> InnovationsModel:
         direct, records = self._is_direct(records), aligned(records, self.nk)
         u, y = scalings(records, self.offset)
         runs = Runs.of(records, u, y, shortest=2 * (self.order or 2) + 1)

@@ -6,7 +6,7 @@ ended, and looks further only if it does worse than they did.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -152,8 +152,8 @@ def _chosen(estimator: Estimator[Any], search: Search, start: Start) -> Candidat
             said.append(Finding("method", "doubt", text).as_warning())
     if (best := search.candidates.fit(at(order))) is None:
         raise search.candidates.failures.get(at(order), EstimationError("no order gives a model"))
-    details = {**best.model.details, "order": order, "delays": start.delays}
-    return Candidate(at(order), replace(best.model, details=details), (*best.warnings, *said))
+    model = best.model.with_details(order=order, delays=start.delays)
+    return Candidate(at(order), model, (*best.warnings, *said))
 
 
 def fit_blind(

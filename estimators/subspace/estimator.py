@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import cache, partial
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -110,8 +109,7 @@ class Subspace(StateSpaceEstimator[StateSpaceModel]):
         weighting = self.weighting or ("predictor" if any(map(carries_noise, records)) else "cva")
         fit = partial(self._fit_aligned, moved, weighting, direct)
         model = stable_if_the_plant_is(fit, records) if self.stable is None else fit(self.stable)
-        details = {**model.details, "free_parameters": model.free_parameters}
-        return delayed(replace(model, details=details), self.nk)
+        return delayed(model.with_details(free_parameters=model.free_parameters), self.nk)
 
     def _fit_aligned(
         self, records: Sequence[Record], weighting: str, direct: bool, stable: bool
@@ -129,8 +127,7 @@ class Subspace(StateSpaceEstimator[StateSpaceModel]):
 
         def of_order(order: int) -> Iterator[StateSpaceModel]:
             a, c, k, noise = dynamics(data, directions, order, direct, stable)
-            model = fit_gains(a, c, k, signals, direct, self.offset)
-            yield (model := replace(model, noise_variance=noise))
+            yield (model := fit_gains(a, c, k, noise, signals, direct, self.offset))
             if weighting == "predictor":
                 model = refit_gains(model, signals, direct, self.offset)
                 if not stable or model.pole_radius <= 1:
@@ -150,7 +147,7 @@ class Subspace(StateSpaceEstimator[StateSpaceModel]):
             "horizon": horizon,
             "singular_values": directions.singular_values,
         }
-        return replace(in_record_units(model, u, y), dt=records[0].dt, details=details)
+        return in_record_units(model, u, y, dt=records[0].dt, details=details)
 
     def _horizon(self, records: Sequence[Record]) -> int:
         """The setting, or the longest default that leaves six windows for each regressor."""
@@ -200,7 +197,9 @@ def _best_by_bic(
     return min(models, key=score) if len(models) > 1 else models[0]
 
 
-def in_record_units(model: StateSpaceModel, u: Scaling, y: Scaling) -> StateSpaceModel:
+def in_record_units(
+    model: StateSpaceModel, u: Scaling, y: Scaling, **fields: Any
+) -> StateSpaceModel:
     """A model of scaled signals, with the same states."""
     down: Array = y.spread[:, None]
     b, d = model.b / u.spread, down * model.d / u.spread
@@ -208,4 +207,5 @@ def in_record_units(model: StateSpaceModel, u: Scaling, y: Scaling) -> StateSpac
         a=model.a, b=b, c=down * model.c, d=d, k=model.k / y.spread,
         drift=model.drift - b @ u.centre, offset=y.centre + y.spread * model.offset - d @ u.centre,
         operating_input=u.centre, noise_variance=down * np.asarray(model.noise_variance) * y.spread,
+        **fields,
     )  # fmt: skip

@@ -16,12 +16,20 @@ from .hankel import BLOCK
 
 
 def fit_gains(
-    a: Array, c: Array, k: Array, signals: Sequence[Array], feedthrough: bool, offset: bool
+    a: Array,
+    c: Array,
+    k: Array,
+    noise: Array,
+    signals: Sequence[Array],
+    feedthrough: bool,
+    offset: bool,
 ) -> StateSpaceModel:
     """The model with the least prediction errors on signals (u, y), each from its own state."""
     inputs = signals[0].shape[1] - len(c)
     b, d, level = _solve(a - k @ c, c, k, signals, inputs * feedthrough, offset)
-    return StateSpaceModel(a=a, b=b + k @ d, c=c, d=d, k=k, drift=k @ level, offset=level)
+    return StateSpaceModel(
+        a=a, b=b + k @ d, c=c, d=d, k=k, drift=k @ level, offset=level, noise_variance=noise
+    )
 
 
 def refit_gains(

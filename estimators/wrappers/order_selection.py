@@ -1,7 +1,6 @@
 """Choosing the orders of any estimator."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from typing import Annotated, Any, Literal
 
@@ -109,7 +108,7 @@ class OrderSelection(Estimator[Model]):
         ]
         orders, found, _ = fits[int(np.argmin([row[self.criterion] for row in table]))]
         model = found.delivered(records, self.review)
-        return replace(model, details={**model.details, "orders": orders, "candidates": table})
+        return model.with_details(orders=orders, candidates=table)
 
     @property
     def _skip(self) -> int:

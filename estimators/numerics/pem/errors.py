@@ -83,7 +83,7 @@ def _steady_errors(
     for part in range(inputs + 1):
         total = table[part - 1] if part else errors
         for index in range(edges[part], edges[part + 1]):
-            weight, row = theta[index], regressors[index]
+            weight, row = -theta[index] if part else theta[index], regressors[index]
             for t in range(samples):
                 total[t] += weight * row[t]
         if part:
@@ -150,10 +150,9 @@ def _sensitivities(
     """From the table that `_errors` filled, before the transients are projected out."""
     inputs, samples = (len(edges) - 5) // 2, rows.shape[1]
     c, d = _monic(theta, edges, 2 * inputs + 1), _monic(theta, edges, 2 * inputs + 2)
-    for index in range(len(regressors)):
-        sign, row, regressor = 1.0 if index < edges[1] else -1.0, rows[index], regressors[index]
-        for k in range(samples):
-            row[k] = sign * regressor[k]
+    direct = edges[1 + inputs]  # A and B
+    for index in range(direct):
+        delay_into(regressors[index], rows[index : index + 1], 0)
     rows[edges[-2] :] = -1.0
     work = np.empty((2, samples))
     for index in range(inputs):
@@ -172,7 +171,7 @@ def _sensitivities(
         work[0, k] = -table[inputs + 2, k]
     delay_into(work[0], rows[edges[-4] : edges[-3]], 1)
     if len(d) > 1:
-        multiply_rows(d, rows[: len(regressors)])
+        multiply_rows(d, rows[:direct])
         multiply_rows(d, rows[edges[-2] :])
         delay_into(table[inputs], rows[edges[-3] : edges[-2]], 1)
         rows[:, : len(d) - 1] = 0.0

@@ -81,11 +81,8 @@ def search(predictor: Predictor, max_iterations: int) -> Minimum:
 
 def _linear_minimum(predictor: Predictor) -> Minimum:
     """The errors are target + θ Ψ, with sensitivities Ψ that do not depend on θ."""
-    s, segments = predictor.structure, predictor.segments
-    regressors = joined([each.regressors for each in segments])
-    target, rows = joined([each.target for each in segments]), np.empty((s.size, predictor.samples))
-    rows[s.a], rows[s.constant] = regressors[s.a], -1
-    np.negative(regressors[s.na :], out=rows[s.na : s.constant.start])
+    rows = joined([each.regressors for each in predictor.segments])
+    target = joined([each.target for each in predictor.segments])
     theta = -least_squares(rows, target)
     errors = target + theta @ rows
     return Minimum(theta, errors, rows, float(errors @ errors), 0, True)

@@ -27,8 +27,10 @@ class Segment:
             gaps[: structure.memory + structure.nd] = False
             self.missing = gaps[structure.memory :].astype(np.int64)
         self.u, self.y = np.ascontiguousarray(u.T), np.ascontiguousarray(y)
-        terms = [(y, range(1, structure.na + 1)), *zip(self.u, structure.input_lags, strict=True)]
-        self.regressors = lagged(terms, structure.memory)
+        terms = [(y, range(1, structure.na + 1)), *zip(-self.u, structure.input_lags, strict=True)]
+        self.regressors = lagged(terms, structure.memory, structure.offset)
+        """With the signs of A y - B u - offset."""
+        self.regressors[len(self.regressors) - structure.offset :] = -1
         self.target = self.y[structure.memory :]
         lost = 0 if self.missing is None else int(self.missing.sum())
         self.samples = len(self.target) - structure.nd - lost

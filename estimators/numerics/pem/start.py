@@ -84,14 +84,14 @@ def start_values(predictor: Predictor, long: LongModel) -> Iterator[Array]:
 def _regression(predictor: Predictor, innovations: Sequence[Array] | None = None) -> Array:
     """A, B and the offset by least squares; with innovations as regressors, C too."""
     s = predictor.structure
-    rows = []
-    for index, each in enumerate(predictor.segments):
-        noise = (innovations[index], range(1, s.nc + 1)) if innovations else (each.target, ())
-        rows.append(np.vstack([each.regressors, lagged([noise], 0, s.offset)]))
-    solution = least_squares(joined(rows), joined([each.target for each in predictor.segments]))
-    theta, known = np.zeros(predictor.size), len(solution) - s.offset
-    theta[:known], theta[s.constant] = solution[:known], solution[known:]
-    theta[s.a] *= -1
+    rows = [each.regressors for each in predictor.segments]
+    places = [*range(s.na + sum(s.nb)), *range(s.constant.start, s.size)]
+    if innovations:
+        noise = (lagged([(-each, range(1, s.nc + 1))], 0) for each in innovations)
+        rows = [np.vstack(pair) for pair in zip(rows, noise, strict=True)]
+        places += range(s.c.start, s.c.stop)
+    theta, target = np.zeros(s.size), joined([each.target for each in predictor.segments])
+    theta[places] = -least_squares(joined(rows), target)
     return s.stable(theta, reflect=True, radius=_START_RADIUS)
 
 
