@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.gaps import bridged
 from ..core.maths.block_forms import latent_roots
-from ..core.maths.regression import lagged, least_squares
+from ..core.maths.regression import lagged
 from ..core.maths.scaling import Scaling
 from ..core.models.base import Model
 from ..core.record import Record
@@ -21,6 +21,9 @@ INTEGRATES = -2.0
 FLAT = 0.01
 # Enough for the bias that noise on the output gives to an ARX model's poles to be small.
 _WITNESS_LAGS = 20
+# Under a steady set point the controller ties the lags together, and what is left of that tie
+# would be fitted with wild poles.
+_RIDGE = 1e-8
 
 
 def growth(model: Model, samples: int) -> float:
@@ -51,7 +54,8 @@ def witnessed_growth(record: Record) -> float:
     if not (lags := min(_WITNESS_LAGS, y.shape[1] // (5 * (len(u) + len(y))))):
         return -math.inf
     rows = lagged([(each, range(1, lags + 1)) for each in (*y, *u)], lags, constant=True)
-    gains = np.array([least_squares(rows, each[lags:])[: lags * len(y)] for each in y])
+    gram = rows @ rows.T + _RIDGE * rows.shape[1] * np.eye(len(rows))
+    gains = np.linalg.solve(gram, rows @ y[:, lags:].T).T[:, : lags * len(y)]
     by_lag = gains.reshape(len(y), len(y), lags).transpose(2, 0, 1)
     radius = np.abs(latent_roots(np.array([np.eye(len(y)), *-by_lag]))).max()
     return len(record) * math.log(radius + 1e-300)

@@ -5,7 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from plantbench.assessment.loop import change_in_loop, controllers_of
+from plantbench.assessment.stability import growth, witnessed_growth
 from plantbench.core import ControlLaw, PolynomialModel, Record
+from plantbench.scenarios import load
 
 
 def closed(pole, gain, law, r):
@@ -28,3 +30,9 @@ def test_an_unstable_model_that_the_loop_holds_never_counts_as_diverged(pole):
             found = change_in_loop(model, moving, steady, controllers_of(moving))[1]
         # The loop's equation is solved to 1e-7 of the input's range.
         np.testing.assert_allclose(found[:, 0], closed(own, gain, law, r)[1], atol=1e-5)
+
+
+def test_a_steady_set_point_does_not_make_the_record_look_unstable():
+    record, truth = load("electric-furnace/furnace-healthy").simulate(seed=100)
+    # Noise on the output draws the poles of an ARX model inwards a little.
+    assert witnessed_growth(record) == pytest.approx(growth(truth.model, len(record)), rel=0.3)
