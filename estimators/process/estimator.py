@@ -156,12 +156,15 @@ class Process(LinearEstimator[ProcessModel], Constrained):
         problem, form = fit.problem, fit.problem.form
         if self.nd is not None or not form.nd:
             return fit
-        nd = min(form.nd + len(colour_of(fit.best.residuals)[0]) - 1, _MOST_ND)
-        if nd == form.nd:
+        colour = colour_of(fit.best.residuals)[0]
+        d = np.convolve(problem.solve(fit.theta).d, colour)[1 : _MOST_ND + 1]
+        if len(d) == form.nd:
             return fit
-        longer = Problem(replace(form, nd=nd), problem.signals)
+        longer = replace(problem, form=replace(form, nd=len(d)))
         # Each missing output costs as many errors as D is long.
-        return search(longer) if longer.samples > max(problem.samples / 2, longer.size) else fit
+        if longer.samples <= max(problem.samples / 2, longer.size):
+            return fit
+        return search.near(longer, np.append(fit.theta[: -form.nd], d))
 
     def _unless_restless(self, fit: Fit, search: Search) -> Fit:
         """The fit with a free initial state, where the data refute a start at rest."""

@@ -77,6 +77,10 @@ class Search:
             fit = self._without_the_start(free if held.is_refuted_by(free) else held)
         return self._with_instant_paths(fit) if self.may_be_instant else fit
 
+    def near(self, problem: Problem, theta: Array) -> Fit:
+        """The minimum that this start leads to, or a better one beside it."""
+        return self._hopped(self._from(problem, theta))
+
     def _from(self, problem: Problem, theta: Array, rough: bool = False) -> Fit:
         steps, tolerance = _ROUGH if rough else (_STEPS, 0.001 / problem.samples)
         return self.finish(
@@ -92,7 +96,7 @@ class Search:
 
     def _global(self, problem: Problem) -> Fit:
         fits = self._roughly(problem, start_values(problem))
-        return self._hopped(self._from(problem, min(fits, key=lambda each: each.merit).theta))
+        return self.near(problem, min(fits, key=lambda each: each.merit).theta)
 
     def _hopped(self, fit: Fit) -> Fit:
         problem = fit.problem

@@ -14,6 +14,7 @@ from plantbench.core import (
 from plantbench.core.maths.criteria import fit_percent
 from plantbench.estimators.process.estimator import Process
 from plantbench.estimators.process.start import _products
+from plantbench.scenarios import load
 
 FINE, DT = 10, 0.5
 
@@ -158,3 +159,11 @@ def test_the_scan_of_dead_times_does_not_wrap_round_the_record(delays):
     fixed, moving = np.random.default_rng(0).standard_normal((2, 1, 256))
     expected = np.correlate(fixed[0], moving[0], "full")[255 + delays]
     np.testing.assert_allclose(_products(fixed, moving, delays)[:, 0, 0], expected, atol=1e-10)
+
+
+def test_a_cycle_in_the_loop_does_not_draw_it_to_the_controller():
+    record, truth = load("league/regenerative-furnace").simulate(seed=100)
+    gains = [Process(nd=nd, review=False).fit(record).dc_gain().item() for nd in (2, None)]
+    shares = np.array(gains) / truth.model.dc_gain().item()
+    assert not 0.5 < shares[0] < 2
+    assert 0.5 < shares[1] < 2
