@@ -113,13 +113,24 @@ class Evidence:
         return forced if np.abs(forced).max() < 1e100 else None
 
     @cached_property
+    def _response(self) -> Array:
+        """The run, as a cause of its errors. The states that were fitted after many gaps hold so
+        much of the noise that they would seem to explain the rest."""
+        pieces, system = self.profile.pieces, self.model.linear
+        if not system or len(pieces) <= len(self.profile.records) or self.growth >= _LASTS:
+            return self.simulated
+        starts = (system.at_rest(piece.u.mean(axis=0)) for piece in pieces)
+        pairs = zip(starts, pieces, strict=True)
+        return np.vstack([start.simulate(piece, initial_from=0) for start, piece in pairs])
+
+    @cached_property
     def model_errors(self) -> list[ModelError]:
         """Of each output."""
         return [self.model_error(at, errors) for at, errors in enumerate(self.errors.T)]
 
     def model_error(self, output: int, errors: Array) -> ModelError:
         """For these errors in the place of an output's."""
-        simulated = self.simulated[:, output]
+        simulated = self._response[:, output]
         response = simulated.std()
         if self.forced is not None:
             response = min(response, self.forced[:, output].std())

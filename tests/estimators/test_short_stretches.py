@@ -1,11 +1,11 @@
-"""A stub of a record, as after an outage, does not cost the fit of the rest."""
+"""Short stretches, as between outages, neither cost the fit of the rest nor bias it."""
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 from plantbench.core import EstimationError, Record
-from plantbench.estimators import SRIVC, FrequencyML, Process
+from plantbench.estimators import ARMAX, SRIVC, FrequencyML, Process
 
 DRAWS = np.random.default_rng(0)
 U, NOISE = np.repeat(DRAWS.uniform(-5, 5, 20), 15), DRAWS.normal(0, 0.02, 300)
@@ -37,3 +37,23 @@ def test_most_of_the_data_are_not_left_out():
     stubs = [Record(U[k : k + 8], NOISE[k : k + 8]) for k in range(40, 300, 10)]
     with pytest.raises(EstimationError, match="too short: it has 8 samples"):
         SRIVC(poles=1).fit([Record(U[:40], NOISE[:40]), *stubs])
+
+
+def in_stretches(c, length, samples):
+    u, e = np.random.default_rng(1).standard_normal((2, samples))
+    y = lfilter([0, 0.2], [1, -0.8], u) + lfilter([1, c], [1, -0.8], 0.3 * e)
+    u[length::length] = np.nan
+    return Record(u, y)
+
+
+def test_many_gaps_in_the_input_do_not_bias_armax():
+    model = ARMAX(na=1, nb=1, nc=1, review=False).fit(in_stretches(-0.7, 20, 12_000))
+    # With the first errors of each stretch, a1 and c1 are six standard errors off.
+    for name, true in {"a1": -0.8, "b1": 0.2, "c1": -0.7}.items():
+        assert abs(model.parameters[name] - true) < 3 * model.standard_errors[name]
+
+
+@pytest.mark.parametrize("length", [60, 200])
+def test_the_states_after_gaps_do_not_pass_for_a_misfit(length):
+    model = ARMAX(na=1, nb=1, nc=1).fit(in_stretches(0.6, length, 4000))
+    assert "misfit" not in [each.code for each in model.findings]

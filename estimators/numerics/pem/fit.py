@@ -14,7 +14,7 @@ from ....core.record import Record
 from ..constraints import Constrained
 from ..load import load_covariance
 from ..search import Minimum
-from .minimum import Data, search, with_free_start
+from .minimum import Data, past_start_up, search, with_free_start
 from .predictor import Predictor
 from .robust import refit
 from .start import with_mean_offset
@@ -39,6 +39,7 @@ def fit_polynomial(
     if robust:
         data, predictor, best, details = refit(signals, data, predictor, best, max_iterations)
     predictor, best = with_free_start(predictor, best, max_iterations)
+    predictor, best = past_start_up(predictor, best, max_iterations)
     if known is not None:
         best = known.constrain(
             best,
@@ -81,8 +82,10 @@ def _covariance(predictor: Predictor, best: Minimum, variance: float) -> tuple[A
         covariance = sandwich(influence, best.residuals, variance)
 
     def response(omega: Array) -> Array:
+        shift = np.exp(-1j * omega)
+
         def at(polynomial: Array) -> Array:
-            return np.abs(evaluate(polynomial, np.exp(-1j * omega)))
+            return np.abs(evaluate(polynomial, shift))
 
         paths = (at(theta[b]) / at(monic(theta[f])) for b, f in zip(s.b, s.f, strict=True))
         return np.asarray(sum(paths) * at(monic(theta[s.d])) / at(monic(theta[s.c])))

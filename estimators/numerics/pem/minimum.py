@@ -1,12 +1,14 @@
 """Scaled data, and the search for the least prediction errors on them."""
 
+import math
 from collections.abc import Sequence
+from statistics import median_low
 
 import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import EstimationError, ShortRecordError
-from ....core.maths.polynomials import is_stable, monic
+from ....core.maths.polynomials import is_stable, monic, root_radius
 from ....core.maths.regression import joined, least_squares
 from ....core.maths.scaling import Scaling
 from ..search import Minimum, minimise
@@ -19,6 +21,8 @@ from .structure import Structure
 _EXACT = 1e-26
 # A search with no more steps than these is meant to come near, and not to converge.
 _FEW_STEPS = 20
+# A bias of so many standard errors does no harm.
+_HARMLESS = 0.2
 
 
 class Data:
@@ -112,3 +116,23 @@ def with_free_start(
     if not best.loss - probe.loss > chance:
         return predictor, best
     return free, minimise(free, probe.theta, s.stable, max_iterations)
+
+
+def past_start_up(
+    predictor: Predictor, best: Minimum, max_iterations: int
+) -> tuple[Predictor, Minimum]:
+    """Leave out the first errors of many short segments, while those before them ring through 1/C.
+
+    The segments all pull A the same way, so the bias is about their number over the root of the
+    samples, in standard errors. Fitting the unknown errors instead would bias C.
+    """
+    s, segments = predictor.structure, predictor.segments
+    excess = len(segments) / math.sqrt(predictor.samples) / _HARMLESS
+    if not (s.na and s.nc and len(segments) > 2 and excess > 1) or predictor.free_errors:
+        return predictor, best
+    radius = float(np.clip(root_radius(monic(best.theta[s.c])), 0.01, 0.99))
+    most = median_low(each.samples for each in segments) // 2
+    later = Predictor(s, segments, skipped=min(round(-math.log(excess) / math.log(radius)), most))
+    if later.samples == predictor.samples or later.freedom < s.size:
+        return predictor, best
+    return later, minimise(later, best.theta, s.stable, max_iterations)

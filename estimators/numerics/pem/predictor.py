@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
 
 from ....core.arrays import Array
 from ....core.maths.regression import joined
@@ -14,27 +17,32 @@ _STEP = 1e-8
 
 
 class Predictor:
-    """The objective of the search, over all segments."""
+    """The objective of the search, over all segments, each but for its first `skipped` errors."""
 
     def __init__(
-        self, structure: Structure, segments: Sequence[Segment], free_errors: int = 0
+        self,
+        structure: Structure,
+        segments: Sequence[Segment],
+        free_errors: int = 0,
+        skipped: int = 0,
     ) -> None:
-        self.free_errors = free_errors
+        self.free_errors, self.skipped = free_errors, skipped
         self.structure, self.segments, self.size = structure, segments, structure.size
-        self.samples = sum(segment.samples for segment in segments)
+        self.samples = sum(max(segment.samples - skipped, 0) for segment in segments)
         self.freedom = self.samples - self.size - len(segments) * (sum(structure.nf) + free_errors)
         self.has_gaps = any(segment.missing is not None for segment in segments)
 
     def __call__(self, theta: Array) -> tuple[Array, Callable[[], Array]]:
         parts = self._parts(theta)
-        errors = joined([part.values for part in parts])
+        errors = self._joined([part.values for part in parts])
         if not self.has_gaps:
-            return errors, lambda: joined([part.sensitivities() for part in parts])
+            return errors, lambda: self._joined([part.sensitivities() for part in parts])
         weight = self._weight(parts)
         errors = weight * errors
 
         def sensitivities() -> Array:
-            s, rows = self.structure, weight * joined([part.sensitivities() for part in parts])
+            s = self.structure
+            rows = weight * self._joined([part.sensitivities() for part in parts])
             # A, C and D also move the Kalman gains, so their rows come from differences.
             for index in (*range(s.na), *range(s.c.start, s.d.stop)):
                 moved = theta.copy()
@@ -43,6 +51,13 @@ class Predictor:
             return rows
 
         return errors, sensitivities
+
+    def _joined(self, parts: Sequence[Array]) -> Array:
+        return joined(parts) * self._counted if self.skipped else joined(parts)
+
+    @cached_property
+    def _counted(self) -> Array:
+        return joined([np.arange(len(each.target)) >= self.skipped for each in self.segments])
 
     def _parts(self, theta: Array) -> list[Errors]:
         return [Errors(self.structure, each, theta, self.free_errors) for each in self.segments]
