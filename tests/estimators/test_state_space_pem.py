@@ -103,3 +103,13 @@ def test_poor_data_are_reported():
         StateSpacePEM().fit(data.replace(y=data.y * [1, np.nan]))
     with pytest.warns(ExcitationWarning, match="do not excite"):
         StateSpacePEM(order=3, review=False).fit(data.replace(u=data.u[:, [0, 0]]))
+
+
+def test_a_swelling_hum_does_not_make_a_bounded_plant_unstable():
+    u, e = np.random.default_rng(22).standard_normal((2, 100))
+    hum = 0.3 * np.sin(0.9 * np.arange(100)) * np.exp(np.linspace(-1.2, 0, 100))
+    data = Record(u, lfilter([0, 0.2], [1, -0.8], u) + hum + 0.01 * e)
+    assert StateSpacePEM(order=3, noise="shared", review=False).fit(data).pole_radius > 1
+    model = StateSpacePEM(order=3, review=False).fit(data)
+    assert model.pole_radius <= 1
+    assert model.dc_gain().item() == pytest.approx(1, abs=0.05)
