@@ -12,9 +12,12 @@ SHORT_GAP = 5
 def stretches(present: Array, short_gap: int) -> list[slice]:
     """The runs of present samples, joined across gaps of up to `short_gap` samples."""
     places = np.flatnonzero(present)
-    breaks = np.flatnonzero(np.diff(places) > short_gap + 1) + 1
-    runs = np.split(places, breaks) if places.size else []
-    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs]
+    breaks = np.flatnonzero(np.diff(places) > short_gap + 1)
+    starts, lasts = (
+        np.append(places[:1], places[breaks + 1]),
+        np.append(places[breaks], places[-1:]),
+    )
+    return list(map(slice, starts.tolist(), (lasts + 1).tolist()))
 
 
 def spans(

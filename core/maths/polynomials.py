@@ -88,7 +88,11 @@ def first_lag(polynomial: Array) -> int:
 
 def evaluate(polynomial: Array, shift: Array) -> Array:
     """The values at q^-1 = `shift`."""
-    return np.polyval(polynomial[::-1], shift)
+    values = np.zeros(np.shape(shift), np.result_type(polynomial, shift))
+    for term in polynomial[::-1].tolist():  # in place, which `np.polyval` is not
+        values *= shift
+        values += term
+    return values
 
 
 def root_radius(polynomial: ArrayLike) -> float:

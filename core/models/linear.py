@@ -15,6 +15,7 @@ from ..errors import SettingError
 from ..maths.filtering import filtered
 from ..maths.realisation import Realisation
 from ..maths.recursions import free_responses, run_observer
+from ..maths.regression import triangle
 from ..maths.riccati import mirroring_gain
 from ..record import Record
 from .dynamics import Dynamics
@@ -147,7 +148,8 @@ def state_correction(responses: Array, measured: Array, simulated: Array) -> Arr
     basis, target = basis.compress(used, axis=0), target[used]
     factor, solution, failed = scipy.linalg.lapack.dposv(basis.T @ basis, target @ basis)
     if failed or factor.diagonal().min() < 1e-2:  # too near singular for normal equations
-        solution = np.linalg.lstsq(basis, target, rcond=1e-9)[0]
+        both = triangle(np.vstack([basis.T, target]))
+        solution = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-9)[0]
     return np.asarray(solution / scale)
 
 

@@ -28,6 +28,8 @@ from ..subspace.estimator import Subspace
 
 # A family with poles of its own on each path is left out beyond this many poles in all.
 _MOST_PATH_POLES = 18
+# A matrix fraction has one delay for all inputs, and a matrix for each lag by which they differ.
+_SAME_DELAY = 16
 # The costly families are left out beyond this many paths from an input to an output.
 _FEW_PATHS = 4
 # What a family chooses beyond its parameters, counted as so many more: a linear one its order and
@@ -70,7 +72,7 @@ def _paths(record: Record) -> int:
 
 def linear(record: Record, start: Start) -> Iterator[Family]:
     yield from _of(_LINEAR, ARX(), ARMAX(), Subspace(), StateSpacePEM())
-    if record.y.shape[1] > 1:
+    if record.y.shape[1] > 1 and max(start.delays) - min(start.delays) <= _SAME_DELAY:
         yield from _of(_LINEAR, MatrixARX(), MatrixARMAX())
     if _paths(record) * start.order <= _MOST_PATH_POLES:
         yield from _of(_LINEAR, OE(), BJ())

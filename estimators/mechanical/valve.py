@@ -34,6 +34,8 @@ _HALVINGS = 6
 _PRICE = 2
 # The steps of the last search, and the shortest stretch that it takes.
 _STEPS, _SHORTEST = 2, 20
+# Each sample of dead time is a state, and that search takes the cube of their number.
+_MOST_STATES = 200
 
 
 class Valve(Estimator[ValveModel]):
@@ -92,14 +94,16 @@ class Valve(Estimator[ValveModel]):
 def _polished(model: ValveModel, records: Sequence[Record]) -> ValveModel:
     """All parameters fitted together, so that the covariance of G allows for those of the valve."""
     parts = [each[span] for each in records for span in spans(each, shortest=_SHORTEST)]
-    if model.dynamics.covariance is None or not model.dynamics.comparable or not parts:
+    is_open = model.dynamics.covariance is None or not model.dynamics.comparable
+    if is_open or not parts or model.state_count > _MOST_STATES:
         return replace(model, dynamics=replace(model.dynamics, covariance=None))
     spread = Scaling.of([each.y for each in parts], centred=True).spread
     start = np.array(list(model.parameters.values()))
 
     # Where the data leave a dead time open, a step could ask for more states than memory holds.
     is_delay = np.array([role == "delay" for role in model.roles.values()])
-    longest = np.where(is_delay, start + max(map(len, parts)) * model.dt / 4, np.inf)
+    room = min(max(map(len, parts)) / 4, _MOST_STATES) * model.dt
+    longest = np.where(is_delay, start + room, np.inf)
 
     def errors(values: Array) -> Array:
         trial = model.with_values(np.minimum(values, longest))

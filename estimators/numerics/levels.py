@@ -30,8 +30,9 @@ M = TypeVar("M", bound=Model)
 
 # The rounds that are usually enough, and the most.
 _USUAL_ROUNDS, _ROUNDS = 4, 20
-# The shifts have settled when the next step is this many of their standard errors.
-_SETTLED = 0.05
+# The shifts have settled when the next step is this many of their standard errors. Only further
+# fits show what they add to a covariance, so a model that states one goes nearer.
+_SETTLED, _NEARER = 0.3, 0.05
 # A step is at most so many times the correction, since a method that picks its own size is noisy.
 _BOLDEST = 20
 # A scaled step below this is rounding.
@@ -197,7 +198,8 @@ def fit_levelled(fit: Callable[[Sequence[Record]], M], levels: Levels) -> M:
         step = np.linalg.solve(slope, pull.ravel())
         step *= min(_BOLDEST * np.abs(pull).max() / (np.abs(step).max() + 1e-300), 1)
         deviations = np.sqrt(np.abs(np.diag(covariance)))
-        settled = np.abs(step) <= _SETTLED * deviations + _EXACT
+        share = _SETTLED if model.covariance is None else _NEARER
+        settled = np.abs(step) <= share * deviations + _EXACT
         if rounds >= _USUAL_ROUNDS:  # what is left may be the jitter of the method itself
             settled |= np.abs(pull.ravel()) <= deviations
         if settled.all() or rounds == _ROUNDS:

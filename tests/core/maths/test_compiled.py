@@ -46,3 +46,19 @@ def test_a_fault_in_the_kernel_is_still_raised(fresh, write):
     write(KERNEL.replace("2 * x", "x.missing"), "doubling.py")
     with pytest.raises(numba.TypingError, match="missing"):
         fresh()(1.0)
+
+
+def test_a_change_in_a_callee_of_another_file_is_noticed(fresh, write, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    caller = KERNEL.replace("double", "outer").replace("2 * x", "double(x) + 1")
+    write("from doubling import double\n" + caller, "calling.py")
+
+    def outer():
+        sys.modules.pop("doubling", None)
+        return runpy.run_module("calling", run_name="calling")["outer"]
+
+    assert outer()(1.0) == 3
+    assert outer().machine.stats.cache_hits
+    write(KERNEL.replace("2 * x", "20 * x"), "doubling.py")
+    assert outer()(1.0) == 21
+    sys.modules.pop("calling", None)
