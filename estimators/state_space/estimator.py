@@ -49,7 +49,7 @@ class StateSpacePEM(StateSpaceEstimator[InnovationsModel]):
     noise: Literal["shared", "separate"] | None = None
     """``shared`` goes through the plant's states. ``separate`` leaves them alone, has a state for
     each output where it is coloured, and needs a stable plant. If left out, the better by BIC,
-    but ``separate`` where a bounded open loop would get an unstable model."""
+    but ``separate`` where a stable plant would get an unstable model."""
     max_iterations: Count = 100
     """The most Levenberg-Marquardt steps at one order."""
 

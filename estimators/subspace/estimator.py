@@ -84,7 +84,7 @@ class Subspace(StateSpaceEstimator[StateSpaceModel]):
     """The samples of past and of future in a window; by default 20 to 40, if the record allows."""
     stable: bool | None = None
     """Whether to mirror unstable poles into the unit circle, before B and D are fitted; by default
-    where the record is of an open loop and stays bounded."""
+    where the record shows a stable plant."""
 
     def settings_for(self, order: int, delays: Lags, record: Record) -> Table:
         spare = 2 * record.y.shape[1] * under_feedback(record)

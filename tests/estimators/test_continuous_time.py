@@ -19,6 +19,7 @@ from plantbench.estimators.continuous.methods import SRIVC, ContinuousOE, Partia
 from plantbench.estimators.continuous.output_error import OutputError, SampledOutputError
 from plantbench.estimators.continuous.partial_moments import start_values
 from plantbench.estimators.continuous.simulation import simulate_loop
+from plantbench.scenarios import load
 
 PLANT = {"kind": "continuous", "num": [1, 3], "den": [1, 2, 4], "dt": 0.05}
 TRUE = {"den1": 2, "den0": 4, "num1": 1, "num0": 3}
@@ -193,3 +194,11 @@ def test_what_does_not_fit_is_refused(simulate, loop):
         CLSRIVC().fit(loop(reference={"kind": "constant", "value": 1.0}))
     with pytest.raises(InputError, match="oe-cld can fit fewer"):
         TailorMade(zeros=0)
+
+
+@pytest.mark.filterwarnings("ignore::plantbench.core.ConvergenceWarning")  # the valve is no lag
+def test_a_stable_plant_in_a_loop_gets_a_stable_model():
+    record, truth = load("league/valve").simulate(seed=105)
+    order, delays = truth.plant.nominal_orders()
+    model = SRIVC(review=False).at_order(order, delays, record).fit(record)
+    assert model.pole_radius < 1  # left free, its run grows a thousandfold
