@@ -222,6 +222,8 @@ def as_records(data: Record | Sequence[Record]) -> tuple[Record, ...]:
     checked = tuple(record for record in records if isinstance(record, Record))
     if not checked or len(checked) != len(records):
         raise InputError("expected Record(u=..., y=..., dt=...), or a list of records")
+    if len(checked) == 1:
+        return checked
     forms = [
         (record.u.shape[1], record.y.shape[1], float(f"{record.dt:.9g}")) for record in checked
     ]

@@ -54,7 +54,7 @@ class PolynomialEstimator(LinearEstimator[PolynomialModel]):
     def objection(self, record: Record) -> str | None:
         inputs = record.u.shape[1]
         for name in ("nb", "nk", "nf"):
-            orders = getattr(self, name, 0)
+            orders = vars(self).get(name)
             if isinstance(orders, tuple) and len(orders) != inputs:
                 return f"has {len(orders)} values of {name}, and the record {inputs} input(s)"
         return super().objection(record)

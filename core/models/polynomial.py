@@ -27,6 +27,8 @@ from .base import Model
 from .linear import SHORT_DELAY, LinearModel, StateSpaceModel, cached
 from .terms import OFFSET, Declared, Terms, named
 
+_UNIT = frozen([1.0])
+
 
 def _one() -> Array:
     return np.ones(1)
@@ -35,9 +37,7 @@ def _one() -> Array:
 def per_input(polynomials: Any, name: str) -> tuple[Array, ...]:
     """One frozen polynomial for each input; a flat list of numbers stands for one input."""
     flat = len(polynomials) and np.ndim(polynomials[0]) == 0
-    return tuple(
-        frozen(polynomial, name) for polynomial in ([polynomials] if flat else polynomials)
-    )
+    return tuple([frozen(each, name) for each in ([polynomials] if flat else polynomials)])
 
 
 def input_suffix(index: int | None, inputs: int) -> str:
@@ -77,7 +77,7 @@ class PolynomialModel(LinearModel, Declared):
 
     def __post_init__(self) -> None:
         b = per_input(self.b, "b")
-        f = per_input(self.f, "f") or (frozen([1.0]),) * len(b)
+        f = per_input(self.f, "f") if len(self.f) else (_UNIT,) * len(b)
         nk = tuple(self.nk) or tuple(first_lag(polynomial) for polynomial in b)
         if not len(b) == len(f) == len(nk):
             raise InputError(f"b, f and nk cover {len(b)}, {len(f)} and {len(nk)} inputs")

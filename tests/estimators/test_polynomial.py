@@ -205,3 +205,20 @@ def test_exact_data_end_the_search(simulate):
     for seed in range(3):
         model = ARMAX(nc=1).fit(simulate(plant, seed, samples=1000)[0])
         assert model.details["iterations"] < 10
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_arx_from_lagged_products_is_least_squares(seed):
+    rng = np.random.default_rng(seed)
+    na, inputs, offset = int(rng.integers(1, 4)), int(rng.integers(0, 3)), bool(seed % 2)
+    nb, nk = (tuple(rng.integers(0, 4, inputs).tolist()) for _ in range(2))
+    u, y = rng.normal(3, 2, (80, inputs)), rng.normal(1, 5, 80)
+    model = ARX(na=na, nb=nb or 0, nk=nk or 0, offset=offset, review=False).fit(Record(u, y))
+    terms = [(-y, lag) for lag in range(1, na + 1)]
+    terms += [(x, lag) for x, n, k in zip(u.T, nb, nk, strict=True) for lag in range(k, k + n)]
+    first = max(lag for _, lag in terms)
+    rows = np.array([x[first - lag : 80 - lag] for x, lag in terms + [(np.ones(80), 0)] * offset])
+    theta, (loss,), *_ = np.linalg.lstsq(rows.T, y[first:])
+    covariance = loss / (80 - first - len(theta)) * np.linalg.inv(rows @ rows.T)
+    np.testing.assert_allclose([*model.parameters.values()], theta, atol=1e-10)
+    np.testing.assert_allclose(model.covariance, covariance, atol=1e-10)

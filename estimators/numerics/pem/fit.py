@@ -14,6 +14,7 @@ from ....core.record import Record
 from ..constraints import Constrained
 from ..load import load_covariance
 from ..search import Minimum
+from .equation import from_products
 from .minimum import Data, past_start_up, search, with_free_start
 from .predictor import Predictor
 from .robust import refit
@@ -33,6 +34,15 @@ def fit_polynomial(
         raise EstimationError("every order is 0 and there is no offset: nothing to estimate")
     signals = [(record.u, record.y[:, 0]) for record in records]
     data = Data(structure, signals)
+    is_free = known is None or not (known.fixed or known.bounds)
+    is_plain = structure.is_linear and structure.na and is_free and not robust
+    if is_plain and (found := from_products(data, signals)):
+        return model_in_record_units(
+            structure, found.theta, data.inputs, data.output, found.covariance,
+            dt=records[0].dt,
+            noise_variance=float(found.variance * data.output.spread[0] ** 2),
+            details={"samples": found.samples, "iterations": 0},
+        )  # fmt: skip
     predictor = data.predictor(signals)
     best = search(predictor, max_iterations)
     details: dict[str, int] = {}

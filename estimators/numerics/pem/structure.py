@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.maths.filtering import ONE
 from ....core.maths.polynomials import is_stable, monic, stabilise
 from ....core.maths.regression import mark_undetermined
 from ....core.maths.scaling import Scaling
@@ -95,9 +96,9 @@ def _model(s: Structure, values: Array, **fields: Any) -> PolynomialModel:
     return PolynomialModel(
         a=monic(values[s.a]),
         b=[np.concatenate([np.zeros(nk), values[b]]) for nk, b in zip(s.nk, s.b, strict=True)],
-        f=[monic(values[f]) for f in s.f],
-        c=monic(values[s.c]),
-        d=monic(values[s.d]),
+        f=[monic(values[f]) for f in s.f] if any(s.nf) else (),
+        c=monic(values[s.c]) if s.nc else ONE,
+        d=monic(values[s.d]) if s.nd else ONE,
         nk=s.nk,
         offset=float(values[-1]) if s.offset else None,
         **fields,
