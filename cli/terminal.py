@@ -94,11 +94,13 @@ def progress_bar(label: str) -> Iterator[Callable[[Any], None]]:
     )  # fmt: skip
     task, announced = bar.add_task(label), False
     logged = began = time.monotonic()
-    reused = None
+    reused, done = None, 0
 
     def update(state: Any) -> None:
-        nonlocal announced, logged, reused
-        reused = state.done if reused is None else reused
+        nonlocal announced, began, done, logged, reused
+        if reused is None or state.done < done:  # a count begins
+            reused, began = state.done, time.monotonic()
+        done = state.done
         if state.compiling and not announced:
             announced = True
             errors.print("Compiling kernels. This takes some seconds, once for each kernel.")
