@@ -15,7 +15,7 @@ from ..core.models.dynamics import Dynamics
 from ..core.models.linear import StateSpaceModel, state_correction
 from ..core.record import Record
 from .loop import change_in_loop, controllers_of
-from .stability import INTEGRATES, OUTLASTS, SLOW, UNSTABLE, growth, witnessed_growth
+from .stability import INTEGRATES, OUTLASTS, SLOW, UNSTABLE, growth, may_need_its_loop
 from .steps import is_step_test, starts_at_rest
 
 # The fewest and the most samples that give a state whose fit takes a search.
@@ -65,7 +65,7 @@ def replay(
             laws = controllers_of(record) if in_loop and has_laws and change > OUTLASTS else None
             return _linear(model.linear, record, change, feedback, laws, warm_up, levelled)
         is_held = feedback and in_loop and has_laws and not model.linear
-        if is_held := is_held and max(change, witnessed_growth(record)) > INTEGRATES:
+        if is_held := is_held and (change > INTEGRATES or may_need_its_loop(record)):
             run = _in_loop(model, record)
         elif is_held := feedback and not in_loop and change > OUTLASTS:
             run = model.predict(record, initial_from=min(_START_UP[0], len(record)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.gaps import bridged
 from ..core.maths.block_forms import latent_roots
+from ..core.maths.polynomials import root_radius
 from ..core.maths.regression import lagged
 from ..core.maths.scaling import Scaling
 from ..core.models.base import Model
@@ -59,3 +60,13 @@ def witnessed_growth(record: Record) -> float:
     by_lag = gains.reshape(len(y), len(y), lags).transpose(2, 0, 1)
     radius = np.abs(latent_roots(np.array([np.eye(len(y)), *-by_lag]))).max()
     return len(record) * math.log(radius + 1e-300)
+
+
+def may_need_its_loop(record: Record) -> bool:
+    """Whether the plant in a loop may integrate or be unstable.
+
+    Friction makes an axis look like a slow lag, but its controller then has no integral action.
+    """
+    poles = (root_radius(law.den) for law in record.controller)
+    is_proportional = any(each < math.exp(SLOW / len(record)) for each in poles)
+    return is_proportional or witnessed_growth(record) > INTEGRATES

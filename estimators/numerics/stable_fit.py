@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from ...assessment.feedback import shows_feedback
-from ...assessment.stability import DOUBLES, INTEGRATES, grows, growth, witnessed_growth
+from ...assessment.stability import DOUBLES, grows, growth, may_need_its_loop, witnessed_growth
 from ...core.models.base import Model
 from ...core.record import Record
 
@@ -28,4 +28,6 @@ def _is_of_a_stable_plant(record: Record) -> bool:
     """Feedback keeps any plant bounded, so there a long ARX model has to vouch for it."""
     if grows(record):
         return False
-    return not shows_feedback(record) or -math.inf < witnessed_growth(record) < INTEGRATES
+    if not shows_feedback(record):
+        return True
+    return witnessed_growth(record) > -math.inf and not may_need_its_loop(record)

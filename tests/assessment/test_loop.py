@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from plantbench.assessment.loop import change_in_loop, controllers_of
-from plantbench.assessment.stability import growth, witnessed_growth
+from plantbench.assessment.stability import growth, may_need_its_loop, witnessed_growth
 from plantbench.core import ControlLaw, PolynomialModel, Record
 from plantbench.scenarios import load
 
@@ -36,3 +36,10 @@ def test_a_steady_set_point_does_not_make_the_record_look_unstable():
     record, truth = load("electric-furnace/furnace-healthy").simulate(seed=100)
     # Noise on the output draws the poles of an ARX model inwards a little.
     assert witnessed_growth(record) == pytest.approx(growth(truth.model, len(record)), rel=0.3)
+    assert not may_need_its_loop(record)
+
+
+def test_an_axis_with_friction_needs_its_loop_although_it_looks_like_a_lag():
+    record, _ = load("classics/emps").simulate(seed=118)
+    assert witnessed_growth(record) < -2
+    assert may_need_its_loop(record)
