@@ -13,10 +13,8 @@ def stretches(present: Array, short_gap: int) -> list[slice]:
     """The runs of present samples, joined across gaps of up to `short_gap` samples."""
     places = np.flatnonzero(present)
     breaks = np.flatnonzero(np.diff(places) > short_gap + 1)
-    starts, lasts = (
-        np.append(places[:1], places[breaks + 1]),
-        np.append(places[breaks], places[-1:]),
-    )
+    starts = np.append(places[:1], places[breaks + 1])
+    lasts = np.append(places[breaks], places[-1:])
     return list(map(slice, starts.tolist(), (lasts + 1).tolist()))
 
 

@@ -89,7 +89,7 @@ class Contest:
         )
         for entry in earlier:
             self._enter([entry.family], entry.start)
-        self._enter(families.linear(record, start), start)
+        self._enter(families.linear(record, start, bool(self.kinds)), start)
         if not self._is_right():
             self._enter(families.LONG_RESPONSES, start)
         linear = [each for each in self._leaders() if each.family.has_order]

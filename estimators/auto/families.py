@@ -70,9 +70,10 @@ def _paths(record: Record) -> int:
     return int(record.u.shape[1] * record.y.shape[1])
 
 
-def linear(record: Record, start: Start) -> Iterator[Family]:
+def linear(record: Record, start: Start, are_named: bool) -> Iterator[Family]:
     yield from _of(_LINEAR, ARX(), ARMAX(), Subspace(), StateSpacePEM())
-    if record.y.shape[1] > 1 and max(start.delays) - min(start.delays) <= _SAME_DELAY:
+    may_win = max(start.delays) - min(start.delays) <= _SAME_DELAY
+    if record.y.shape[1] > 1 and (may_win or are_named):
         yield from _of(_LINEAR, MatrixARX(), MatrixARMAX())
     if _paths(record) * start.order <= _MOST_PATH_POLES:
         yield from _of(_LINEAR, OE(), BJ())

@@ -144,3 +144,10 @@ def test_families_narrows_the_contest():
     assert list(model.details["ranking"]) == ["armax"]
     with pytest.raises(InputError, match='did you mean "armax"'):
         Auto(families=["armx"])
+
+
+def test_a_matrix_fraction_that_was_named_enters_with_delays_far_apart():
+    u, noise = np.random.default_rng(0).standard_normal((2, 400, 2))
+    y = np.column_stack([np.roll(u[:, 0], 1), np.roll(u[:, 1], 25)]) + 0.05 * noise
+    model = Auto(families=["matrix-arx"], review=False).fit(Record(u, y))
+    np.testing.assert_allclose(model.dc_gain(), np.eye(2), atol=0.1)
