@@ -37,6 +37,8 @@ _REFINED = 2
 # The weight of the free run's errors beside the whitened ones, where no model is right. It
 # is never less than that of so many samples, since a short record hides a wrong model.
 _FOCUS, _WORTH = 0.5, 20
+# A valve hides no more dead time than this from a linear fit. More is chance, and slow to score.
+_HIDDEN_DELAY = 200
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,9 @@ class Contest:
         if not all(map(is_step_test, records)):
             if families.may_have_valves(record) and (flaws := flaws_in(records)).any():
                 behind = [moved(each, flaws) for each in records]
-                self._enter(families.VALVES, scout(behind, start.feedback, self.reach, self.direct))
+                own = scout(behind, start.feedback, self.reach, self.direct)
+                is_chance = max(own.delays) > max(start.delays) + _HIDDEN_DELAY
+                self._enter(families.VALVES, start if is_chance else own)
             self._enter(families.probes(record, self._is_right()), start)
             if self._is_second:  # a linear model's delay may stand for a bend
                 plain = replace(start, order=2, delays=tuple(min(x, 1) for x in start.delays))
