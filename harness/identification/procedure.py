@@ -138,8 +138,7 @@ def _identify(
             whole, log._replace(notes=[*notes, changed(when)]), options, advance
         )
     # A saved model is all that `tune` sees, so it takes along the verdict and where it holds.
-    model = found.model.with_findings(found.findings)
-    vars(model)["details"] = {**model.details, **found.validity()}
+    model = found.model.with_findings(found.findings).with_details(**found.validity())
     vars(found)["model"] = model
     return found
 
